@@ -1,0 +1,1 @@
+"""The mathematics of inventory: no web, no database, no clock."""

@@ -1,0 +1,1 @@
+"""From a stock snapshot to an explained decision."""

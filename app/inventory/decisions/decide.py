@@ -1,0 +1,200 @@
+"""Run a policy's rules on a snapshot, and say what follows from their advice."""
+
+from dataclasses import dataclass
+from datetime import UTC
+from typing import Any
+
+import numpy as np
+
+from app.inventory.decisions.decision import Decision, EmergencyAction, RegularAction, StockoutChance
+from app.inventory.decisions.outlook import Outlook
+from app.inventory.decisions.reading import Reading, read
+from app.inventory.decisions.snapshot import Snapshot
+from app.inventory.formulas import assumptions
+from app.inventory.item import Item
+from app.inventory.policies.kind import Kind, Policy, Side, Situation
+from app.inventory.policies.registry import KINDS
+from app.inventory.results import Notice, figure, notice
+from app.inventory.rules.pipeline import emergency_position, time_to_regular_arrival
+from app.inventory.rules.quantities import at_most, no_advice
+from app.inventory.rules.state import BUFFER, EMERGENCY, REGULAR, Advice, State, Supply, Terms, terms_of
+
+_FORESEEABLE_DAYS = 36_500
+
+
+@dataclass(frozen=True)
+class _Step:
+    """One rule's turn."""
+
+    advice: Advice
+    sentence: str
+    before: State
+    after: State
+
+
+def decide(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
+    """Times without an offset are read as UTC; `Snapshot.in_utc` applies another zone."""
+    kind = KINDS[policy.kind]
+    kind.check(item, policy)
+    terms = terms_of(item, policy.period(item))
+    reading = read(item, policy, terms, snapshot.in_utc(UTC))
+    turns = _Turns(item, kind, policy, terms, reading)
+    if kind.emergency_first:
+        emergency = turns.emergency(reading.state)
+        regular = turns.regular(emergency.after)
+        sentences = emergency.sentence, regular.sentence
+    else:
+        regular = turns.regular(reading.state)
+        emergency = turns.emergency(regular.after)
+        sentences = regular.sentence, emergency.sentence
+
+    state, clock, outlook = reading.state, reading.clock, Outlook(item, terms, reading.state)
+    without = turns.with_regular(state, regular.advice).orders
+    start, end = terms.emergency_lead_time, terms.lead_time
+    chance = outlook.stockout_chance(without, start, end)
+    both = (regular if kind.emergency_first else emergency).after.orders
+    runs_out = outlook.run_out_time(state.orders)
+    ordered = regular.advice.quantity > 0
+    return Decision(
+        as_of=clock.as_of,
+        policy_kind=policy.kind,
+        regular=RegularAction(
+            action="order" if ordered else "none",
+            quantity=_tidy(regular.advice.quantity),
+            expected_at=clock.moment(terms.lead_time) if ordered else None,
+        ),
+        emergency=turns.action(emergency),
+        inventory_level=_tidy(state.level),
+        inventory_position=_tidy(state.position),
+        emergency_position=_tidy(emergency_position(terms, state)),
+        stockout_probability=StockoutChance(
+            without_emergency=chance,
+            with_emergency=outlook.stockout_chance(both, start, end) if emergency.advice.quantity else chance,
+            before_emergency=outlook.stockout_chance(without, 0.0, start) if item.emergency else None,
+        ),
+        runs_out_at=None
+        if runs_out is None or runs_out > _FORESEEABLE_DAYS * terms.day
+        else clock.moment(runs_out),
+        reason=" ".join(filter(None, sentences)),
+        warnings=[*reading.warnings, *_warnings(item, kind, snapshot, emergency.advice)],
+    )
+
+
+def _tidy(quantity: float) -> float:
+    """Without the representation error that makes 36215 × 0.01 end in …003."""
+    return float(f"{round(quantity, 9):.15g}") + 0.0
+
+
+class _Turns:
+    def __init__(self, item: Item, kind: Kind[Any], policy: Policy, terms: Terms, reading: Reading) -> None:
+        self.item, self.kind, self.policy, self.terms, self.reading = item, kind, policy, terms, reading
+        self.parameters = policy.parameters()
+        self.fast_time = terms.buffer_lead_time if kind.action == "transfer" else terms.emergency_lead_time
+
+    def _ask(self, side: Side, terms: Terms, state: State) -> tuple[Advice, str]:
+        advice = side.rule(self.parameters, terms, state)
+        return advice, side.explain(Situation(self.item, self.parameters, terms, state, advice))
+
+    def regular(self, state: State) -> _Step:
+        if state.since_review:
+            review = self.reading.clock.moment(self.terms.review_period - state.since_review)
+            return _Step(
+                no_advice(), f"The next review is on {review:%Y-%m-%d}: no order until then.", state, state
+            )
+        advice, comparison = self._ask(self.kind.regular, self.terms, state)
+        verdict = f"order {figure(advice.quantity, 9)}" if advice.quantity else "no regular order"
+        rounding = _rounding(
+            advice, self.terms.min_quantity, self.terms.multiple, "the cap on regular orders"
+        )
+        return _Step(advice, f"{comparison}: {verdict}{rounding}.", state, self.with_regular(state, advice))
+
+    def with_regular(self, state: State, advice: Advice) -> State:
+        return _with_order(state, Supply(self.terms.lead_time, advice.quantity, 0.0, REGULAR))
+
+    def emergency(self, state: State) -> _Step:
+        kind, terms = self.kind, self.terms
+        if kind.emergency is None or (state.since_review and not kind.acts_between_reviews):
+            return _Step(no_advice(), "", state, state)
+        wait = np.array([time_to_regular_arrival(terms.emergency_lead_time, terms, state)])
+        terms = terms._replace(lookup=kind.lookup(self.item, self.policy, wait))
+        advice, comparison = self._ask(kind.emergency, terms, state)
+        after = state
+        if advice.order >= 0:
+            others = [order for index, order in enumerate(state.orders) if index != advice.order]
+            after = state._replace(
+                orders=sorted([*others, state.orders[advice.order]._replace(due=self.fast_time)])
+            )
+        elif advice.quantity:
+            source = BUFFER if kind.action == "transfer" else EMERGENCY
+            after = _with_order(state, Supply(self.fast_time, advice.quantity, 0.0, source))
+        return _Step(advice, f"{comparison}: {self._verdict(advice, state)}.", state, after)
+
+    def _verdict(self, advice: Advice, state: State) -> str:
+        terms, quantity = self.terms, figure(advice.quantity, 9)
+        if self.kind.action == "transfer":
+            return f"transfer {quantity} from the buffer" if advice.quantity else "no transfer"
+        if self.kind.action == "expedite":
+            if not advice.quantity:
+                return "nothing to expedite"
+            new = id(state.orders[advice.order]) not in self.reading.order_ids
+            return f"expedite {'this new' if new else 'that'} order of {quantity}"
+        verdict = f"order {quantity} from the emergency source" if advice.quantity else "no emergency order"
+        limit = f"the capacity {figure(terms.capacity)}"
+        return verdict + _rounding(advice, terms.emergency_min_quantity, terms.emergency_multiple, limit)
+
+    def action(self, step: _Step) -> EmergencyAction:
+        item, quantity = self.item, step.advice.quantity
+        if not quantity:
+            return EmergencyAction(action="none", quantity=0, expected_at=None, extra_cost=0.0)
+        if self.kind.action == "transfer":
+            cost = item.buffer_store.call_cost + item.buffer_store.unit_cost * quantity
+        else:
+            cost = item.emergency_source.order_cost + item.premium * quantity
+        expedited = step.before.orders[step.advice.order] if step.advice.order >= 0 else None
+        return EmergencyAction(
+            action=self.kind.action,
+            quantity=_tidy(quantity),
+            expected_at=self.reading.clock.moment(self.fast_time),
+            extra_cost=_tidy(cost),
+            order_id=self.reading.order_ids.get(id(expedited)),
+        )
+
+
+def _with_order(state: State, order: Supply) -> State:
+    if not order.quantity:
+        return state
+    return state._replace(position=state.position + order.quantity, orders=sorted([*state.orders, order]))
+
+
+def _rounding(advice: Advice, minimum: float, multiple: float, limit: str) -> str:
+    needed = f"{figure(advice.needed)} needed"
+    if not at_most(advice.needed, advice.quantity):
+        return f" ({needed}, but limited by {limit}{f' and multiples of {figure(multiple)}' if multiple > 1 else ''})"
+    if not advice.quantity or at_most(advice.quantity, advice.needed):
+        return ""
+    if advice.needed < minimum:
+        return f" ({needed}, raised to the minimum order)"
+    return f" ({needed}, rounded up{f' to a multiple of {figure(multiple)}' if multiple != 1 else ''})"
+
+
+def _warnings(item: Item, kind: Kind[Any], snapshot: Snapshot, advice: Advice) -> list[Notice]:
+    warnings = assumptions.of_demand(item)
+    if advice.quantity and not at_most(advice.needed, advice.quantity) and kind.action == "order":
+        message = f"The rule asks for {figure(advice.needed)}, but the capacity allows only {figure(advice.quantity)}."
+        warnings.append(notice("emergency_capacity_reached", message))
+    if (
+        advice.quantity
+        and kind.action != "transfer"
+        and item.emergency_source.unit_cost < item.regular.unit_cost
+    ):
+        message = "emergency.unit_cost is below regular.unit_cost, so extra_cost counts no premium."
+        warnings.append(notice("emergency_price_missing", message))
+    if kind.acts_between_reviews and snapshot.last_review_at is None:
+        message = (
+            "Without last_review_at the snapshot is taken as a review, and the cycle's step may be wrong."
+        )
+        warnings.append(notice("last_review_unknown", message))
+    if item.regular.lead_time_sd or (item.emergency and item.emergency.lead_time_sd):
+        message = "The stock-out chance has orders arrive when expected, but this item's lead times vary."
+        warnings.append(notice("lead_time_variation_ignored", message))
+    return warnings

@@ -1,0 +1,137 @@
+"""From a snapshot's timestamps and ERP habits to the plain state that rules see."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from app.inventory.decisions.snapshot import OpenOrder, Snapshot
+from app.inventory.errors import InputError
+from app.inventory.item import DAYS, Item
+from app.inventory.policies.kind import Policy
+from app.inventory.results import Notice, figure, notice
+from app.inventory.rules.pipeline import expected_arrival
+from app.inventory.rules.state import BUFFER, EMERGENCY, REGULAR, State, Supply, Terms
+
+_SOURCES = {"regular": REGULAR, "emergency": EMERGENCY, "buffer": BUFFER}
+_NAMED_ORDERS = 3
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Converts between timestamps and time units from the snapshot's moment."""
+
+    as_of: datetime
+    seconds_per_unit: float
+
+    def offset(self, moment: datetime) -> float:
+        return (moment - self.as_of).total_seconds() / self.seconds_per_unit
+
+    def moment(self, offset: float) -> datetime:
+        # Rounding down keeps an advised order, once entered, within its own lead time.
+        return self.as_of + timedelta(seconds=math.floor(offset * self.seconds_per_unit + 1e-3))
+
+
+@dataclass(frozen=True)
+class Reading:
+    clock: Clock
+    state: State
+    order_ids: dict[int, str | None]
+    """The caller's id of each order in the state, by the order's identity."""
+    warnings: list[Notice]
+
+
+def read(item: Item, policy: Policy, terms: Terms, snapshot: Snapshot) -> Reading:
+    clock = Clock(snapshot.as_of, 86_400 * DAYS[item.time_unit])
+    for name in ("last_emergency_at", "last_review_at"):
+        moment = getattr(snapshot, name)
+        if moment and clock.offset(moment) > terms.instant:
+            raise InputError(f"snapshot.{name}", "Must not be later than as_of")
+    last_emergency = clock.offset(snapshot.last_emergency_at) if snapshot.last_emergency_at else -math.inf
+    orders, ids, overdue, distant = [], {}, [], []
+    for index, order in enumerate(snapshot.open_orders):
+        if not order.outstanding and (order.status == "cancelled" or order.source != "emergency"):
+            continue
+        lead_time = _lead_time(item, order, index)
+        promised, placed = _dates(clock, order, lead_time)
+        if order.source == "emergency":
+            last_emergency = max(last_emergency, placed)
+        if not order.outstanding:
+            continue
+        supply = Supply(
+            expected_arrival(promised, lead_time, 0.0, terms),
+            order.outstanding,
+            placed,
+            _SOURCES[order.source],
+        )
+        orders.append(supply)
+        ids[id(supply)] = order.id
+        name = order.id or f"number {index + 1}"
+        if promised < -terms.instant:
+            overdue.append(f"{name} (now expected {clock.moment(supply.due):%Y-%m-%d})")
+        elif promised > terms.lead_time + terms.instant:
+            distant.append(f"{name} (due {clock.moment(promised):%Y-%m-%d})")
+    level = snapshot.on_hand - snapshot.backorders - snapshot.reserved
+    state = State(
+        now=0.0,
+        level=level,
+        position=math.fsum([level, *(order.quantity for order in orders)]),
+        orders=sorted(orders),
+        buffer_on_hand=policy.buffer_target() if snapshot.buffer_on_hand is None else snapshot.buffer_on_hand,
+        recent_rate=terms.mean if snapshot.recent_demand_rate is None else snapshot.recent_demand_rate,
+        last_emergency=last_emergency,
+        since_review=_since_review(clock, terms, snapshot),
+    )
+    return Reading(clock, state, ids, _warnings(snapshot, overdue, distant))
+
+
+def _lead_time(item: Item, order: OpenOrder, index: int) -> float:
+    source = {"regular": item.regular, "emergency": item.emergency, "buffer": item.buffer}[order.source]
+    if source is None and order.expected_at is None:
+        raise InputError(
+            f"snapshot.open_orders.{index}.expected_at",
+            f"Required: the item has no {order.source} source whose lead time could be added to ordered_at",
+        )
+    return (source or item.regular).lead_time
+
+
+def _dates(clock: Clock, order: OpenOrder, lead_time: float) -> tuple[float, float]:
+    """When the order was promised for and when it was placed, which is now at the latest."""
+    ordered = clock.offset(order.ordered_at) if order.ordered_at else None
+    promised = clock.offset(order.expected_at) if order.expected_at else (ordered or 0.0) + lead_time
+    return promised, min(0.0, promised - lead_time if ordered is None else ordered)
+
+
+def _since_review(clock: Clock, terms: Terms, snapshot: Snapshot) -> float:
+    """0 when a review is due now."""
+    if not terms.review_period or snapshot.last_review_at is None:
+        return 0.0
+    elapsed = -clock.offset(snapshot.last_review_at)
+    # A nightly job that starts a little early, or a change of clocks, must not miss its step.
+    grace = min(terms.review_step / 10, terms.day / 12)
+    if elapsed <= terms.instant or elapsed + grace >= terms.review_period:
+        return 0.0
+    next_step = math.ceil(elapsed / terms.review_step) * terms.review_step
+    return next_step if next_step - elapsed <= grace else elapsed
+
+
+def _warnings(snapshot: Snapshot, overdue: list[str], distant: list[str]) -> list[Notice]:
+    warnings = []
+    if snapshot.on_hand < 0:
+        message = (
+            f"on_hand is {figure(snapshot.on_hand)}; it is read as backorders, on top of those reported."
+        )
+        warnings.append(notice("negative_on_hand", message))
+    if overdue:
+        message = f"Overdue, and still counted in the position: order {_listed(overdue)}."
+        warnings.append(notice("order_overdue", message))
+    if distant:
+        message = (
+            f"Counted in the position, but due after a new regular order would be: order {_listed(distant)}."
+        )
+        warnings.append(notice("order_beyond_lead_time", message))
+    return warnings
+
+
+def _listed(names: list[str]) -> str:
+    more = len(names) - _NAMED_ORDERS
+    return ", ".join(names[:_NAMED_ORDERS]) + (f" and {more} more" if more > 0 else "")

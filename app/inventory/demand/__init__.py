@@ -1,0 +1,1 @@
+"""How demand is described, and its distribution over a span of time."""

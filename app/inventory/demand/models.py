@@ -1,0 +1,195 @@
+"""The ways to describe an item's demand. Each gives its distribution over any span of time."""
+
+import math
+from functools import cached_property
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+from scipy import special
+
+from app.inventory.demand import tables
+from app.inventory.demand.distributions import Constant, Distribution, Gamma, Normal, Table
+from app.inventory.fields import Amount, Model, invalid
+
+LARGEST_SIZE = 1_000_000
+
+
+def _some_weight(weights: dict[int, float]) -> dict[int, float]:
+    if not any(weights.values()):
+        raise ValueError("Give at least one weight above 0")
+    return weights
+
+
+_AnyWeight = (Field(max_length=10_000), AfterValidator(_some_weight))
+SizeWeights = Annotated[dict[Annotated[int, Field(ge=1, le=LARGEST_SIZE)], Amount], *_AnyWeight]
+DemandWeights = Annotated[dict[Annotated[int, Field(ge=0, le=LARGEST_SIZE)], Amount], *_AnyWeight]
+
+
+class FlowingDemand(Model):
+    """Demand in any fraction of a unit, with no order lines."""
+
+    shape: ClassVar[type[Normal] | type[Gamma]]
+    distribution: str
+    mean: Amount
+    """Units per time unit."""
+    sd: Amount
+    """Standard deviation of the demand in one time unit."""
+
+    @property
+    def variance(self) -> float:
+        return self.sd**2 if self.mean else 0.0
+
+    @property
+    def sizes(self) -> None:
+        return None
+
+    def over(self, time: float, time_sd: float = 0.0) -> Distribution:
+        mean, sd = self.mean * time, math.sqrt(time * self.variance + (self.mean * time_sd) ** 2)
+        return self.shape(mean, sd) if mean and sd > 1e-7 * mean else Constant(mean)
+
+    def chance_above(self, quantity: float, time: float) -> float:
+        return float(self.over(time).above(quantity))
+
+
+class NormalDemand(FlowingDemand):
+    """For fast movers whose demand over a lead time is far from zero."""
+
+    shape = Normal
+    distribution: Literal["normal"]
+
+
+class GammaDemand(FlowingDemand):
+    """For erratic fast movers: skewed, and never negative."""
+
+    shape = Gamma
+    distribution: Literal["gamma"]
+
+
+class OrderedDemand(Model):
+    """Customer orders that arrive as a Poisson process, each for a whole number of units."""
+
+    distribution: str
+    mean: Amount
+    """Units (not orders) per time unit."""
+
+    @cached_property
+    def sizes(self) -> Table:
+        return tables.from_weights({1: 1.0})
+
+    @property
+    def variance(self) -> float:
+        return self.order_rate * float(self.sizes.squared_loss(0.0))
+
+    @property
+    def order_rate(self) -> float:
+        return self.mean / self.sizes.mean
+
+    def over(self, time: float, time_sd: float = 0.0) -> Table:
+        variance = time * self.variance + (self.mean * time_sd) ** 2
+        return tables.with_moments(self.mean * time, variance, self.sizes.step)
+
+    def chance_above(self, quantity: float, time: float) -> float:
+        return float(self.over(time).above(quantity))
+
+
+class PoissonDemand(OrderedDemand):
+    """For parts sold one at a time."""
+
+    distribution: Literal["poisson"]
+
+    @property
+    def variance(self) -> float:
+        return self.mean
+
+    def chance_above(self, quantity: float, time: float) -> float:
+        return float(special.pdtrc(math.floor(quantity + 1e-9), self.mean * time)) if quantity >= 0 else 1.0
+
+
+class CompoundPoissonDemand(OrderedDemand):
+    """For parts sold in orders of several units."""
+
+    distribution: Literal["compound_poisson"]
+    size_weights: SizeWeights
+    """How often each order size occurs, as counts or shares."""
+
+    @cached_property
+    def sizes(self) -> Table:
+        return tables.from_weights(self.size_weights)
+
+    def over(self, time: float, time_sd: float = 0.0) -> Table:
+        if time_sd:
+            return super().over(time, time_sd)
+        return tables.compound_poisson(self.order_rate * time, self.sizes)
+
+
+class NegativeBinomialDemand(OrderedDemand):
+    """For lumpy demand known only by mean and deviation. Order sizes are logarithmic."""
+
+    distribution: Literal["negative_binomial"]
+    sd: Amount
+    """Standard deviation of the demand in one time unit; at least the square root of the mean."""
+
+    @model_validator(mode="after")
+    def _spread_fits(self) -> Self:
+        if self.sd**2 < self.mean * (1 - 1e-9):
+            raise invalid(
+                "sd",
+                f"Must be at least {math.sqrt(self.mean):.6g}, the square root of the mean. "
+                "For steadier demand use poisson, normal or gamma",
+            )
+        if self.mean and self.sd**2 > self.mean * LARGEST_SIZE / 10:
+            raise invalid("sd", f"Must be at most {math.sqrt(self.mean * LARGEST_SIZE / 10):.6g}. Use gamma")
+        return self
+
+    @cached_property
+    def sizes(self) -> Table:
+        return tables.logarithmic(max(1.0, self.variance / self.mean) if self.mean else 1.0)
+
+    @property
+    def variance(self) -> float:
+        return self.sd**2 if self.mean else 0.0
+
+
+class EmpiricalDemand(Model):
+    """The observed demand of single time units. A time unit's demand counts as one order."""
+
+    distribution: Literal["empirical"]
+    weights: DemandWeights
+    """How often each whole demand occurs in one time unit, as counts or shares."""
+
+    @cached_property
+    def per_unit(self) -> Table:
+        return tables.from_weights(self.weights)
+
+    @cached_property
+    def sizes(self) -> Table:
+        positive = {size: weight for size, weight in self.weights.items() if size and weight}
+        return tables.from_weights(positive or {1: 1.0})
+
+    @property
+    def mean(self) -> float:
+        return self.per_unit.mean
+
+    @property
+    def variance(self) -> float:
+        return float(self.per_unit.chances @ (self.per_unit.values - self.mean) ** 2)
+
+    def over(self, time: float, time_sd: float = 0.0) -> Table:
+        if time_sd:
+            variance = time * self.variance + (self.mean * time_sd) ** 2
+            return tables.with_moments(self.mean * time, variance, self.per_unit.step)
+        return tables.repeated(self.per_unit, time)
+
+    def chance_above(self, quantity: float, time: float) -> float:
+        return float(self.over(time).above(quantity))
+
+
+Demand = Annotated[
+    NormalDemand
+    | GammaDemand
+    | PoissonDemand
+    | CompoundPoissonDemand
+    | NegativeBinomialDemand
+    | EmpiricalDemand,
+    Field(discriminator="distribution"),
+]

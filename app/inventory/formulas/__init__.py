@@ -1,0 +1,1 @@
+"""Cost and service formulas that several policy kinds share."""

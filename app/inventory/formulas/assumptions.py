@@ -1,0 +1,126 @@
+"""Warnings for an item that does not meet a method's assumptions."""
+
+import math
+
+from scipy import special
+
+from app.inventory.demand.models import EmpiricalDemand, NormalDemand
+from app.inventory.formulas import batches
+from app.inventory.formulas.exposure import Exposure
+from app.inventory.item import Item
+from app.inventory.results import Notice, figure, notice, percent
+
+# A share or a chance that is off by less than this is not worth a warning.
+MATERIAL = 0.01
+
+_SIMULATE = "Simulate the policy to check."
+
+
+def of_demand(item: Item) -> list[Notice]:
+    """Doubts about the demand description itself, which no method can remove."""
+    demand, regular = item.demand, item.regular
+    span = regular.lead_time + item.review_period
+    if isinstance(demand, NormalDemand) and demand.mean and span:
+        sd = math.sqrt(span * demand.variance + (demand.mean * regular.lead_time_sd) ** 2)
+        negative = float(special.ndtr(-demand.mean * span / sd)) if sd else 0.0
+        if negative > MATERIAL:
+            message = (
+                f"As normal, demand over the lead time is negative with a chance of {percent(negative)}, so "
+                "service is probably overstated. Use compound_poisson, negative_binomial or gamma."
+            )
+            return [notice("normal_demand_unsuitable", message)]
+    fractional = any(abs(time - round(time)) > 1e-9 for time in (regular.lead_time, item.review_period))
+    if isinstance(demand, EmpiricalDemand) and fractional:
+        message = (
+            f"Empirical demand is known for whole {item.time_unit}s only. Over part of one, it is taken "
+            "to come all at once or not at all. Use a shorter time unit."
+        )
+        return [notice("empirical_demand_interpolated", message)]
+    return []
+
+
+def of_backorders(item: Item) -> list[Notice]:
+    if item.unmet_demand != "lost":
+        return []
+    message = "The formula lets unmet demand wait, but this item loses it. That is close at high service. "
+    return [notice("lost_sales_approximated", message + _SIMULATE)]
+
+
+def of_lead_time(item: Item) -> list[Notice]:
+    if not item.regular.lead_time_sd:
+        return []
+    message = "Demand over the random lead time is matched by its mean and variance only. "
+    return [notice("lead_time_approximated", message + _SIMULATE)]
+
+
+def of_continuous_review(item: Item) -> list[Notice]:
+    if not item.review_period:
+        return []
+    return [notice("review_period_ignored", "The cost formula assumes continuous review. " + _SIMULATE)]
+
+
+def of_unit_demands(item: Item) -> list[Notice]:
+    sizes = item.demand.sizes
+    if not sizes or sizes.high == 1:
+        return []
+    message = "The cost formula has stock hit the reorder point exactly, but larger orders jump past it. "
+    return [notice("undershoot_ignored", message + _SIMULATE)]
+
+
+def of_one_open_order(item: Item, quantity: float) -> list[Notice]:
+    if item.demand.mean * item.regular.lead_time <= quantity:
+        return []
+    message = (
+        "The formula assumes one open order at a time, but lead-time demand exceeds the order quantity. "
+    )
+    return [notice("several_orders_open", message + _SIMULATE)]
+
+
+def of_costs_left_out(item: Item, *fields: str) -> list[Notice]:
+    def value(path: str) -> object:
+        owner, _, name = path.rpartition(".")
+        return getattr(getattr(item, owner) if owner else item, name)
+
+    return [notice("cost_ignored", f"This method leaves {field} out.") for field in fields if value(field)]
+
+
+def of_batch_service(exposure: Exposure, point: float, quantity: float) -> list[Notice]:
+    """The two textbook service figures that leave out how far a demand jumps past the reorder point."""
+    item, demand = exposure.item, exposure.before
+    if exposure.review_period:
+        return []
+    point, quantity = batches.effective(exposure, point, quantity)
+    if not item.unit:
+        # Variance means lumps, σ²/μ in size, and shortages fall on the moments when they come.
+        lump = item.demand.variance / item.demand.mean
+        gap = lump / 2 * float(demand.above(point) - demand.above(point + quantity)) / quantity
+        if gap > MATERIAL:
+            message = (
+                f"The fill rate treats demand as a smooth flow. Its variance implies lumps of {figure(lump)} "
+                f"units, which would lower it by about {figure(100 * gap, 2)} points. If you know the "
+                "order sizes, use compound_poisson."
+            )
+            return [notice("fill_rate_overstated", message)]
+    elif item.service and item.service.measure == "cycle_service":
+        real = float(exposure.service("fill_rate", point + batches.stride(item, quantity)))
+        if demand.at_most(point) - real > MATERIAL:
+            message = (
+                "Cycle service is P(lead-time demand ≤ reorder point). Large customer orders jump past the "
+                f"reorder point, so only {percent(real)} of deliveries come before a shortage."
+            )
+            return [notice("undershoot_ignored", message)]
+    return []
+
+
+def of_exact_model(item: Item) -> list[Notice]:
+    return [*of_backorders(item), *of_lead_time(item)]
+
+
+def of_cycle_model(item: Item, quantity: float) -> list[Notice]:
+    return [
+        *of_lead_time(item),
+        *of_continuous_review(item),
+        *of_unit_demands(item),
+        *of_one_open_order(item, quantity),
+        *of_costs_left_out(item, "backorder_cost"),
+    ]

@@ -1,0 +1,75 @@
+"""The expected future cost of stock under a plain (R, Q) policy, tabulated for the look-ahead rule."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft, integrate, signal
+
+from app.inventory import work
+from app.inventory.arrays import Floats
+from app.inventory.demand.distributions import Table, reserve_table
+from app.inventory.demand.models import OrderedDemand
+from app.inventory.item import Item
+from app.inventory.rules.state import NO_LOOKUP, Lookup
+
+_INTERVALS = 128
+
+
+def future_costs(item: Item, reorder_point: float, quantity: float, penalty: float) -> Lookup:
+    """One row of ∫ g(s, x) ds from Le for each time, then two more rows.
+
+    g(t, x) is the holding and shortage cost rate of x − D(t). The first extra row is the relative
+    value of a position with the order costs taken out; the second is its minimum from each column up.
+    """
+    demand = item.demand
+    assert isinstance(demand, OrderedDemand)
+    if not demand.mean:
+        return NO_LOOKUP
+    point, batch = math.floor(reorder_point + 1e-9), max(1, math.ceil(quantity - 1e-9))
+    times, highest, backorders, unfilled = _shortages(item.model_dump_json())
+    lowest = min(point, -1)
+    stocks = lowest + np.arange(reserve_table(max(point + batch, 0) + highest - lowest + 2), dtype=float)
+    work.spend(reserve_table(len(times) * len(stocks)) / 2)
+    columns = np.clip(stocks, 0, highest).astype(np.intp)
+    short = backorders[:, columns] + np.maximum(-stocks, 0.0)
+    rates = item.holding * (stocks - demand.mean * times[:, None] + short) + item.backorder * short
+    rates += (item.shortage + penalty) * demand.mean * unfilled[:, columns]
+    values = _relative_values(rates[-1] / demand.order_rate, point + 1 - lowest, batch, demand.sizes)
+    least = np.minimum.accumulate(values[::-1])[::-1]
+    until = integrate.cumulative_simpson(rates, x=times, axis=0, initial=0.0)
+    return Lookup(times, float(lowest), 1.0, np.ascontiguousarray(np.vstack([until, values, least])))
+
+
+@lru_cache(maxsize=8)
+def _shortages(item_json: str) -> tuple[Floats, int, Floats, Floats]:
+    """Expected backorders and the unfilled share of demand, by time and stock. The tuner asks again and again."""
+    item = Item.model_validate_json(item_json)
+    demand = item.demand
+    assert isinstance(demand, OrderedDemand)
+    times = np.linspace(item.emergency_source.lead_time, item.regular.lead_time, _INTERVALS + 1)
+    highest = int(demand.over(item.regular.lead_time).plus(demand.sizes).high)
+    reserve_table(len(times) * (highest + 1))
+    stocks = np.arange(highest + 1, dtype=float)
+    totals = [demand.over(float(time)) for time in times]
+    backorders = np.array([total.loss(stocks) for total in totals])
+    with_next_order = np.array([total.plus(demand.sizes).loss(stocks) for total in totals])
+    return times, highest, backorders, (with_next_order - backorders) / demand.sizes.mean
+
+
+def _relative_values(cost_per_stay: Floats, first: int, batch: int, sizes: Table) -> Floats:
+    """Solve W(y) = cost(y) − average + E W(y − size), where positions below column `first` wrap up by batches."""
+    window = cost_per_stay[first : first + batch]
+    jumps = np.rint(sizes.values).astype(np.intp)
+    moving = 1 - fft.rfft(np.bincount(jumps % batch, sizes.chances, batch))
+    # Frequencies that no order size moves belong to the long-run averages, which relative values leave out.
+    still = np.abs(moving) < 1e-12
+    cycle = fft.irfft(np.where(still, 0.0, fft.rfft(window) / np.where(still, 1.0, moving)), batch)
+    place = (np.arange(len(cost_per_stay)) - first) % batch
+    # Above the window the position only falls, so each value follows from those below it.
+    excess = np.zeros(len(cost_per_stay))
+    above = slice(first + batch, None)
+    work.spend(len(excess) * jumps[-1] / 4)
+    recursion = np.append(1.0, -np.bincount(jumps, sizes.chances)[1:])
+    excess[above] = signal.lfilter([1.0], recursion, cost_per_stay[above] - window[place[above]])
+    return np.asarray(cycle[place] + excess)

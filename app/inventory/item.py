@@ -1,0 +1,204 @@
+"""An item: its demand, sources, costs and service target, all in one time unit."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from app.inventory.demand.distributions import Distribution
+from app.inventory.demand.models import Demand, FlowingDemand
+from app.inventory.errors import InputError
+from app.inventory.fields import Amount, Model, Name, Positive, Text, invalid
+
+TimeUnit = Literal["day", "week", "month", "year"]
+Measure = Literal["fill_rate", "cycle_service", "ready_rate", "line_fill_rate"]
+
+DAYS: dict[TimeUnit, float] = {"day": 1.0, "week": 7.0, "month": 365 / 12, "year": 365.0}
+LONGEST_YEARS = 20
+HIGHEST_TARGET = 0.999999999
+
+
+class Source(Model):
+    lead_time: Amount
+    """Time from order to arrival."""
+    lead_time_sd: Amount = 0
+    """Standard deviation of the lead time."""
+    unit_cost: Amount = 0
+    """Price of one unit."""
+    order_cost: Amount = 0
+    """Fixed cost of one order."""
+    min_quantity: Amount = 0
+    """The smallest order."""
+    multiple: Positive = 1
+    """Orders are rounded up to a multiple of this: 12 for dozens, 0.01 for goods by weight."""
+
+    @model_validator(mode="after")
+    def _no_spread_around_zero(self) -> Self:
+        if self.lead_time_sd and not self.lead_time:
+            raise invalid("lead_time_sd", "Must be 0 when lead_time is 0")
+        return self
+
+    @property
+    def smallest_order(self) -> float:
+        return max(1, math.ceil(self.min_quantity / self.multiple - 1e-9)) * self.multiple
+
+
+class RegularSource(Source):
+    order_quantity: Positive | None = None
+    """Fixes the order quantity; solvers then choose only the other parameters."""
+
+
+class EmergencySource(Source):
+    capacity: Amount | None = None
+    """The most that one order can bring."""
+
+    @model_validator(mode="after")
+    def _some_order_fits(self) -> Self:
+        if self.capacity and self.capacity < self.min_quantity:
+            raise invalid("capacity", f"Must be at least min_quantity, {self.min_quantity:g}")
+        return self
+
+
+class Buffer(Model):
+    """An external store that holds reserve stock."""
+
+    holding_cost: Amount
+    """Per unit in the store and time unit."""
+    call_cost: Amount = 0
+    """Per call on the store."""
+    unit_cost: Amount = 0
+    """Per unit drawn."""
+    lead_time: Amount = 0
+
+
+def _reachable(target: float) -> float:
+    if not 0 < target <= HIGHEST_TARGET:
+        raise ValueError(
+            "Must be a fraction above 0 and below 1, such as 0.95: no finite stock guarantees 100%"
+        )
+    return target
+
+
+class Service(Model):
+    measure: Measure = "fill_rate"
+    target: Annotated[
+        float,
+        Field(strict=True, json_schema_extra={"exclusiveMinimum": 0, "maximum": HIGHEST_TARGET}),
+        AfterValidator(_reachable),
+    ]
+    """A fraction, such as 0.95. It is a constraint on top of the costs."""
+
+
+class Item(Model):
+    description: Text | None = None
+    group: Name | None = None
+    time_unit: TimeUnit = "day"
+    """The unit of every rate and duration of the item, its policy and its results."""
+    demand: Demand
+    regular: RegularSource
+    emergency: EmergencySource | None = None
+    """A faster source. Its premium is its unit cost less the regular one."""
+    buffer: Buffer | None = None
+    holding_cost: Amount | None = None
+    """Per unit on hand and time unit."""
+    holding_rate: Amount | None = None
+    """Instead of `holding_cost`: a yearly fraction of `regular.unit_cost`."""
+    backorder_cost: Amount | None = None
+    """Per unit short and time unit."""
+    shortage_cost: Amount | None = None
+    """Once per unit short."""
+    service: Service | None = None
+    unmet_demand: Literal["backorder", "lost"] = "backorder"
+    review_period: Amount = 0
+    """Time between two reviews of the stock; 0 is continuous review."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.holding_cost is not None and self.holding_rate is not None:
+            raise invalid("holding_rate", "Give holding_cost or holding_rate, not both")
+        if self.emergency and self.emergency.lead_time >= self.regular.lead_time:
+            raise invalid(
+                "emergency.lead_time",
+                f"Must be less than the regular lead time, {self.regular.lead_time:g}: "
+                "the emergency source is the faster one",
+            )
+        longest = LONGEST_YEARS * 365 * self.day
+        for field, duration in (
+            ("regular.lead_time", self.regular.lead_time),
+            ("regular.lead_time_sd", self.regular.lead_time_sd),
+            ("emergency.lead_time_sd", self.emergency.lead_time_sd if self.emergency else 0),
+            ("buffer.lead_time", self.buffer.lead_time if self.buffer else 0),
+            ("review_period", self.review_period),
+        ):
+            if duration > longest:
+                raise invalid(field, f"Must be at most {longest:g} {self.time_unit}s. Is time_unit right?")
+        return self
+
+    @property
+    def day(self) -> float:
+        """One day, in the item's time unit."""
+        return 1 / DAYS[self.time_unit]
+
+    @property
+    def unit(self) -> float:
+        """1 when demand comes in whole units, 0 when it flows."""
+        return 0.0 if isinstance(self.demand, FlowingDemand) else 1.0
+
+    @property
+    def holding(self) -> float:
+        """Holding cost per unit and time unit, however it was given."""
+        if self.holding_cost is not None:
+            return self.holding_cost
+        if self.holding_rate is None:
+            raise InputError(
+                "item.holding_cost",
+                "Required: give holding_cost (per unit and time unit), or holding_rate and regular.unit_cost",
+            )
+        if not self.regular.unit_cost:
+            raise InputError("item.regular.unit_cost", "Must be above 0 for holding_rate to be applied to it")
+        return self.holding_rate * self.regular.unit_cost * DAYS[self.time_unit] / 365
+
+    @property
+    def backorder(self) -> float:
+        return self.backorder_cost or 0.0
+
+    @property
+    def shortage(self) -> float:
+        return self.shortage_cost or 0.0
+
+    @property
+    def emergency_source(self) -> EmergencySource:
+        if self.emergency is None:
+            raise InputError(
+                "item.emergency", "Required for this policy: give the faster source's lead_time and unit_cost"
+            )
+        return self.emergency
+
+    @property
+    def buffer_store(self) -> Buffer:
+        if self.buffer is None:
+            raise InputError(
+                "item.buffer",
+                "Required for this policy: give the store's holding_cost, call_cost and unit_cost",
+            )
+        return self.buffer
+
+    @property
+    def premium(self) -> float:
+        """What an emergency unit costs beyond a regular one."""
+        return max(0.0, self.emergency_source.unit_cost - self.regular.unit_cost)
+
+    @property
+    def economic_quantity(self) -> float:
+        """√(2Kμ/h), the quantity that balances order cost K against holding cost h."""
+        return math.sqrt(2 * self.regular.order_cost * self.demand.mean / self.holding)
+
+    def lead_time_demand(self, extra_time: float = 0.0) -> Distribution:
+        return self.demand.over(self.regular.lead_time + extra_time, self.regular.lead_time_sd)
+
+    def review_step(self, period: float) -> float:
+        """The step at whose close stock is costed under periodic review: a time unit, or about a day."""
+        durations = (period, self.regular.lead_time, self.emergency.lead_time if self.emergency else 0.0)
+        if all(abs(duration - round(duration)) < 1e-9 for duration in durations) and period > 0.5:
+            return 1.0
+        return period / max(1, math.ceil(period / self.day - 1e-6))

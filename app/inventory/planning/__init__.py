@@ -1,0 +1,1 @@
+"""Solving, evaluating and comparing policies of any kind."""

@@ -1,0 +1,49 @@
+"""What solving, evaluating and simulating answer."""
+
+from app.inventory.fields import Model
+from app.inventory.policies.registry import AnyPolicy
+from app.inventory.results import Notice, Performance
+from app.inventory.simulation.path import PathPoint
+
+
+class Run(Model):
+    """The simulation behind a performance."""
+
+    seed: int
+    horizon: float
+    """Of each replication, in time units, after its warm-up."""
+    warm_up: float
+    replications: int
+
+
+class Evaluation(Model):
+    performance: Performance
+    half_width: Performance | None = None
+    """When simulated: each figure's 95% interval reaches this far to either side."""
+    method: str
+    assumptions: str
+    run: Run | None = None
+    implied_backorder_cost: float | None = None
+    """For (R, Q) with a target: the backorder cost h·S/(1 − S) at which its ready rate S would be cheapest."""
+    consistent_cost: float | None = None
+    """For the published buffer model: the same policy's cost, counted consistently."""
+    warnings: list[Notice]
+
+
+class Simulation(Evaluation):
+    sample_path: list[PathPoint] | None = None
+
+
+class GridPoint(Model):
+    settings: dict[str, float]
+    policy: AnyPolicy
+    cost: float
+    service: float
+
+
+class Solution(Evaluation):
+    policy: AnyPolicy
+    performance_method: str
+    """What gave the performance: a formula's name, or `simulation`. `method` is what chose the policy."""
+    frontier: list[GridPoint] | None = None
+    """For a grid: the points that no other beats on both cost and service."""

@@ -1,0 +1,203 @@
+"""The performance of a given policy, by formula or by simulation."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from app.inventory.decisions.decide import decide
+from app.inventory.decisions.snapshot import Snapshot
+from app.inventory.errors import InputError, NotApplicableError
+from app.inventory.formulas import assumptions
+from app.inventory.formulas.objective import require_premium
+from app.inventory.item import Item
+from app.inventory.planning.answers import Evaluation, Run, Simulation
+from app.inventory.policies.kind import SIMULATION, Kind, Policy
+from app.inventory.policies.options import EvaluateOptions, RunOptions, SimulateOptions
+from app.inventory.policies.registry import KINDS
+from app.inventory.results import (
+    CostBreakdown,
+    Notice,
+    Performance,
+    distinct,
+    figure,
+    notice,
+    percent,
+    performance_of,
+)
+from app.inventory.rules.quantities import orderable
+from app.inventory.simulation.path import sample_path
+from app.inventory.simulation.plan import Plan, plan_for
+from app.inventory.simulation.runner import Records
+from app.inventory.simulation.simulate import replicate
+from app.inventory.simulation.statistics import estimate
+
+# The streams of a requested simulation. The tuner's have other numbers.
+_STREAM = 0
+
+
+def require_costs(kind: Kind[Any], item: Item) -> None:
+    kind.check_item(item)
+    _ = item.holding
+    if kind.emergency and kind.action != "transfer":
+        require_premium(item)
+
+
+def evaluate(item: Item, policy: Policy, options: EvaluateOptions) -> Evaluation:
+    kind = _checked(item, policy)
+    named = options.method
+    if named in kind.solvers and named not in kind.formulas:
+        named = kind.solvers[named].formula
+    choices = [*kind.formulas, *([SIMULATION] if kind.simulated else [])]
+    if named is not None and named not in choices:
+        raise InputError(
+            "options.method", f"A policy of the kind {kind.name} is evaluated by: {', '.join(choices)}"
+        )
+    return assess(item, policy, named or choices[0], options, insist=named is not None)
+
+
+def assess(item: Item, policy: Policy, method: str, options: RunOptions, insist: bool = False) -> Evaluation:
+    """By the method if it applies; otherwise by simulation, unless the caller insists."""
+    kind = KINDS[policy.kind]
+    if not item.demand.mean:
+        return _without_demand(item, policy)
+    if method == SIMULATION:
+        return _by_simulation(item, policy, options)
+    try:
+        if options.holding_in_transit and kind.simulated:
+            raise NotApplicableError(
+                "options.holding_in_transit", "Only simulation charges holding on goods in transit"
+            )
+        formula = kind.formulas[method]
+        found = formula.assess(item, policy)
+    except NotApplicableError as reason:
+        if insist:
+            raise
+        simulated = _by_simulation(item, policy, options)
+        said = notice(
+            "no_formula_applies", f"{reason.message} ({reason.field}), so the policy was simulated."
+        )
+        return simulated.model_copy(update={"warnings": [said, *simulated.warnings]})
+    warnings = [*found.warnings, *_of_rounding(item, policy)]
+    return _finished(
+        item,
+        found.performance,
+        warnings,
+        kind,
+        method=method,
+        assumptions=formula.assumptions,
+        **found.extras,
+    )
+
+
+def simulation_plan(item: Item, policy: Policy, options: RunOptions) -> Plan | None:
+    """Check a request to simulate without running it. None for an item without demand."""
+    if not _checked(item, policy).simulated:
+        raise InputError(
+            "policy.kind",
+            f"{policy.kind} covers a single period, so there is no run to simulate. Evaluate it",
+        )
+    return plan_for(item, policy, options) if item.demand.mean else None
+
+
+def simulate(item: Item, policy: Policy, options: SimulateOptions) -> Simulation:
+    plan = simulation_plan(item, policy, options)
+    if plan is None:
+        certain = Performance(cost=0, cost_breakdown=CostBreakdown())
+        return Simulation(**{**dict(_without_demand(item, policy)), "half_width": certain})
+    path = sample_path(plan, policy, (options.seed, _STREAM, 0)) if options.sample_path else None
+    return Simulation(**dict(_by_simulation(item, policy, options)), sample_path=path)
+
+
+def from_run(plan: Plan, policy: Policy, totals: Records, options: RunOptions) -> Evaluation:
+    found = estimate(plan, policy, totals, options.holding_in_transit)
+    return _finished(
+        plan.item,
+        found.performance,
+        found.warnings,
+        KINDS[policy.kind],
+        half_width=found.half_width,
+        method=SIMULATION,
+        assumptions="Demand and lead times follow the item's distributions, independently over time.",
+        run=Run(
+            seed=options.seed, horizon=plan.horizon, warm_up=plan.warm_up, replications=plan.replications
+        ),
+    )
+
+
+def target_missed(item: Item, evaluation: Evaluation) -> list[Notice]:
+    if item.service is None:
+        return []
+    measure, target = item.service.measure, item.service.target
+    reached = evaluation.performance.service(measure)
+    if reached is None:
+        return [
+            notice(
+                "target_unchecked",
+                f"This method gives no {measure}. Simulate the policy to check the target.",
+            )
+        ]
+    if reached >= target - 1e-9:
+        return []
+    return [
+        notice(
+            "target_missed",
+            f"The policy's {measure} is {figure(100 * reached, 5)}%, below the target {percent(target)}.",
+        )
+    ]
+
+
+def _checked(item: Item, policy: Policy) -> Kind[Any]:
+    kind = KINDS[policy.kind]
+    require_costs(kind, item)
+    kind.check(item, policy)
+    return kind
+
+
+def _by_simulation(item: Item, policy: Policy, options: RunOptions) -> Evaluation:
+    plan = plan_for(item, policy, options)
+    return from_run(plan, policy, replicate(plan, policy, (options.seed, _STREAM)), options)
+
+
+def _finished(
+    item: Item, performance: Performance, warnings: list[Notice], kind: Kind[Any], **fields: Any
+) -> Evaluation:
+    if kind.simulated:
+        warnings = [*assumptions.of_demand(item), *warnings]
+    if not item.unit and item.service and item.service.measure == "line_fill_rate":
+        performance = performance.model_copy(update={"line_fill_rate": performance.fill_rate})
+        if width := fields.get("half_width"):
+            fields["half_width"] = width.model_copy(update={"line_fill_rate": width.fill_rate})
+        message = f"{item.demand.distribution} demand has no order lines, so line_fill_rate is taken to be the fill rate."
+        warnings = [*warnings, notice("line_fill_rate_approximated", message)]
+    if item.unmet_demand == "lost" and item.backorder and not kind.buys_shortages:
+        message = "This item loses unmet demand, so its backorder_cost never falls due. Give a shortage_cost instead."
+        warnings = [*warnings, notice("backorder_cost_with_lost_sales", message)]
+    return Evaluation(performance=performance, warnings=distinct(warnings), **fields)
+
+
+def _of_rounding(item: Item, policy: Policy) -> list[Notice]:
+    source, batch = item.regular, policy.batch()
+    ordered = orderable(batch, source.min_quantity, source.multiple, float("inf"))
+    if ordered <= batch * (1 + assumptions.MATERIAL):
+        return []
+    message = f"Decisions will order {figure(ordered)}, not {figure(batch)}, to fit regular.multiple and min_quantity."
+    return [notice("order_quantity_rounded", message)]
+
+
+def _without_demand(item: Item, policy: Policy) -> Evaluation:
+    """The policy stocks an empty shelf once, and that stock stays."""
+    first = decide(item, policy, Snapshot(as_of=datetime(2000, 1, 1, tzinfo=UTC), on_hand=0))
+    stock = first.regular.quantity + (first.emergency.quantity if first.emergency.action == "order" else 0)
+    buffer = policy.buffer_target() * item.buffer.holding_cost if item.buffer else 0.0
+    performance = performance_of(
+        {"holding": item.holding * stock, "buffer": buffer},
+        **dict.fromkeys(("fill_rate", "cycle_service", "ready_rate", "line_fill_rate"), 1.0),
+        emergency_share=0.0,
+        average_on_hand=stock,
+        average_backorders=0.0,
+    )
+    return Evaluation(
+        performance=performance,
+        method="no_demand",
+        assumptions="The shelf starts empty, and nothing is ever demanded.",
+        warnings=[notice("no_demand", "Mean demand is 0: any stock that is ordered stays for good.")],
+    )

@@ -1,0 +1,1 @@
+"""The method `tuned`: search all parameters of a policy together, by simulation."""

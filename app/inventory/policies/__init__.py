@@ -1,0 +1,1 @@
+"""One module for each policy kind, and the registry that lists them."""

@@ -1,0 +1,257 @@
+"""Dual index (s₁, s₂): an order-up-to level for each source (Song and Zipkin, 2009)."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+from scipy import special
+
+from app.inventory import search, work
+from app.inventory.arrays import Values
+from app.inventory.demand import tables
+from app.inventory.demand.distributions import Table, reserve_table
+from app.inventory.demand.models import PoissonDemand
+from app.inventory.errors import InputError, NotApplicableError
+from app.inventory.fields import Number, Positive
+from app.inventory.formulas.lots import regular_lots
+from app.inventory.formulas.objective import require_reason_to_stock
+from app.inventory.item import Item
+from app.inventory.policies import examples
+from app.inventory.policies.batch import explain_batches, level_knob, plain_batch, quantity_knobs, spread
+from app.inventory.policies.kind import (
+    TUNED,
+    Assessment,
+    Formula,
+    Kind,
+    Knob,
+    Policy,
+    Proposal,
+    Side,
+    Situation,
+    Solver,
+    Space,
+)
+from app.inventory.policies.levels import explain_top_up
+from app.inventory.policies.options import SolveOptions
+from app.inventory.results import notice, performance_of
+from app.inventory.rules.pipeline import emergency_position
+from app.inventory.rules.quantities import batches_needed, emergency_order, regular_order
+from app.inventory.rules.state import Advice, Parameters, State, Terms, compilable
+
+_GAPS_TRIED = 2049
+
+
+class DualIndex(Policy):
+    kind: Literal["dual_index"]
+    regular_level: Number
+    """s₁: regular orders raise the position to it."""
+    emergency_level: Number
+    """s₂: emergency orders raise the emergency position to it. May be negative."""
+    order_quantity: Positive | None = None
+    """Above 1, regular orders are batches of this size, at the reorder point s₁ − Q."""
+    regular_cap: Positive | None = None
+    """The most that one regular order may be."""
+
+    def numbers(self) -> Sequence[float]:
+        return self.regular_level, self.emergency_level, self.batch(), self.regular_cap or math.inf
+
+    def batch(self) -> float:
+        return self.order_quantity if self.order_quantity and self.order_quantity > 1 else 0.0
+
+    def full_position(self) -> float:
+        return max(self.regular_level, self.emergency_level)
+
+    def check(self, item: Item) -> None:
+        smallest = item.regular.smallest_order
+        if self.regular_cap and self.regular_cap < smallest - 1e-9:
+            raise InputError(
+                "policy.regular_cap", f"Must be at least the smallest regular order, {smallest:g}"
+            )
+
+
+@compilable
+def order_emergency(parameters: Parameters, terms: Terms, state: State) -> Advice:
+    return emergency_order(parameters[1] - emergency_position(terms, state), terms)
+
+
+@compilable
+def order_regular(parameters: Parameters, terms: Terms, state: State) -> Advice:
+    level, _, batch, cap = parameters[:4]
+    if batch:
+        return regular_order(batch * batches_needed(state.position, level - batch, batch), terms, cap)
+    return regular_order(level - state.position, terms, cap)
+
+
+def _explain_emergency(seen: Situation) -> str:
+    position = emergency_position(seen.terms, seen.state)
+    return explain_top_up("The emergency position", position, "the emergency level", seen.parameters[1])
+
+
+def _explain_regular(seen: Situation) -> str:
+    level, _, batch, _ = seen.parameters[:4]
+    if batch:
+        return explain_batches(seen.state.position, level - batch, batch)
+    return explain_top_up("The position", seen.state.position, "the regular level", level)
+
+
+def _require_exact_model(item: Item) -> None:
+    source = item.emergency_source
+    conditions = (
+        ("demand.distribution", isinstance(item.demand, PoissonDemand), "Poisson demand"),
+        ("review_period", not item.review_period, "continuous review"),
+        ("regular.order_quantity", (item.regular.order_quantity or 1) == 1, "an order quantity of 1"),
+        ("regular.lead_time_sd", not item.regular.lead_time_sd, "fixed lead times"),
+        ("emergency.lead_time_sd", not source.lead_time_sd, "fixed lead times"),
+        ("regular", item.regular.smallest_order <= 1, "orders of single units"),
+        ("emergency", source.smallest_order <= 1, "orders of single units"),
+        ("emergency.capacity", source.capacity is None or source.capacity >= 1, "a capacity of at least 1"),
+        ("unmet_demand", item.unmet_demand == "backorder", "backorders"),
+        (
+            "service.measure",
+            not item.service or item.service.measure != "cycle_service",
+            "a measure other than cycle_service",
+        ),
+    )
+    for field, met, needed in conditions:
+        if not met:
+            raise NotApplicableError(f"item.{field}", f"The exact dual index formulas need {needed}")
+
+
+class _Pipeline:
+    """The units on order when at most `gap` = s₁ − s₂ of them may be further away than Le."""
+
+    def __init__(self, item: Item, gap: int) -> None:
+        self.item, mean = item, item.demand.mean
+        near_time = item.emergency_source.lead_time
+        far = tables.with_moments(*[mean * (item.regular.lead_time - near_time)] * 2)
+        self.emergency_share = 0.0
+        if gap <= far.high:
+            counts = np.arange(reserve_table(gap + 1))
+            logs = special.xlogy(counts, mean * (item.regular.lead_time - near_time)) - special.gammaln(
+                counts + 1
+            )
+            chances = np.exp(logs - logs.max())
+            far, self.emergency_share = Table(chances), float(chances[-1] / chances.sum())
+        self.on_order = far.plus(tables.with_moments(*[mean * near_time] * 2))
+
+    def ready_rate(self, level: Values) -> Values:
+        return self.on_order.at_most(level - 1)
+
+    def stock(self, level: Values) -> tuple[Values, Values]:
+        backorders = self.on_order.loss(level)
+        return np.maximum(level - self.on_order.mean + backorders, 0.0), backorders
+
+    def costs(self, level: Values) -> dict[str, Values]:
+        item, mean, (on_hand, backorders) = self.item, self.item.demand.mean, self.stock(level)
+        return {
+            "emergency": (item.premium + item.emergency_source.order_cost) * mean * self.emergency_share,
+            "ordering": item.regular.order_cost * mean * (1 - self.emergency_share),
+            "holding": item.holding * on_hand,
+            "backorder": item.backorder * backorders,
+            "shortage": item.shortage * mean * (1 - self.ready_rate(level)),
+        }
+
+    def best_level(self) -> tuple[float, float]:
+        levels = np.arange(self.on_order.low, self.on_order.high + 2)
+        work.spend(20_000 + 10 * len(levels))
+        costs = sum(self.costs(levels).values())
+        if self.item.service:
+            costs = np.where(self.ready_rate(levels) >= self.item.service.target, costs, np.inf)
+        best = np.argmin(costs)
+        return float(levels[best]), float(costs[best])
+
+
+def _assess(item: Item, policy: DualIndex) -> Assessment:
+    _require_exact_model(item)
+    if policy.batch():
+        raise NotApplicableError(
+            "policy.order_quantity", "The exact dual index formulas need an order quantity of 1"
+        )
+    if (
+        item.regular.multiple != 1
+        and policy.regular_level % 1
+        or policy.regular_cap
+        and policy.regular_cap < 1
+    ):
+        raise NotApplicableError("policy", "The exact dual index formulas need whole units")
+    level = math.ceil(policy.full_position() - 1e-9)
+    pipeline = _Pipeline(item, level - math.ceil(policy.emergency_level - 1e-9))
+    ready, (on_hand, backorders) = pipeline.ready_rate(level), pipeline.stock(level)
+    return Assessment(
+        performance_of(
+            pipeline.costs(level),
+            fill_rate=ready,
+            ready_rate=ready,
+            line_fill_rate=ready,
+            emergency_share=pipeline.emergency_share,
+            average_on_hand=on_hand,
+            average_backorders=backorders,
+        )
+    )
+
+
+def _solve(item: Item, options: SolveOptions) -> Proposal[DualIndex]:
+    _require_exact_model(item)
+    require_reason_to_stock(item)
+    # Past this gap, fewer than one demand in a billion goes to the emergency source.
+    widest = item.demand.over(item.regular.lead_time - item.emergency_source.lead_time).quantile(1 - 1e-9) + 1
+    cost = np.vectorize(lambda gap: _Pipeline(item, int(gap)).best_level()[1], otypes=[float])
+    gap = float(search.minimise(cost, 0.0, widest, 1.0, _GAPS_TRIED))
+    pipeline = _Pipeline(item, int(gap))
+    level = pipeline.best_level()[0]
+    policy = DualIndex(kind="dual_index", regular_level=level, emergency_level=level - gap)
+    if pipeline.emergency_share > 1e-6:
+        return Proposal(policy)
+    message = "The emergency level is so low that it is all but never reached: a single source is as cheap."
+    return Proposal(policy, [notice("emergency_does_not_pay", message)])
+
+
+def _space(item: Item, options: SolveOptions) -> Space[DualIndex]:
+    plain, lots, mean = plain_batch(item), regular_lots(item), item.demand.mean
+    batched = plain["order_quantity"] > max(1.0, lots.smallest if not lots.fixed else 0.0)
+    knobs = [level_knob(item, "regular_level"), level_knob(item, "emergency_level")]
+    shape: dict[str, Any] = {}
+    if batched:
+        shape["order_quantity"] = plain["order_quantity"]
+        knobs += quantity_knobs(item)
+    near_time = item.emergency_source.lead_time + item.review_period
+    top, near = plain["reorder_point"] + plain["order_quantity"], spread(item, near_time)
+    shapes = [shape]
+    if item.review_period and not batched:
+        deviation = spread(item, item.review_period)
+        shapes = [{"regular_cap": mean * item.review_period + extra * deviation} for extra in (0.5, 6)]
+        knobs.append(Knob("regular_cap", deviation, lots.step, lots.smallest))
+    starts = [
+        DualIndex(
+            kind="dual_index",
+            regular_level=top - cut * spread(item),
+            emergency_level=mean * near_time + safety * near,
+            **shape,
+        )
+        for cut, safety in ((0, -3), (0.5, 0.5), (1.5, 1.5))
+        for shape in shapes
+    ]
+    return Space(starts, knobs)
+
+
+KIND = Kind(
+    policy=DualIndex,
+    title="Dual index (s₁, s₂)",
+    summary="Raise the emergency position to s₂ from the fast source, then the position to s₁ from the regular one.",
+    example={"item": examples.PART_5 | {"service": None, "backorder_cost": 5.59}},
+    idle={"regular_level": 0, "emergency_level": -1},
+    regular=Side(order_regular, _explain_regular),
+    emergency=Side(order_emergency, _explain_emergency),
+    emergency_first=True,
+    solvers={"exact": Solver(_solve, "exact")},
+    defaults=("exact", TUNED),
+    formulas={
+        "exact": Formula(
+            _assess,
+            "Poisson demand, continuous review, orders of one unit, fixed lead times, and unmet demand waits.",
+            lambda item: True,
+        )
+    },
+    space=_space,
+)

@@ -1,0 +1,212 @@
+"""What a policy kind consists of. Routes, decisions, the simulator and the tuner know only this."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, Literal, TypeVar
+
+from app.inventory.arrays import Floats
+from app.inventory.errors import InputError
+from app.inventory.fields import Model
+from app.inventory.item import Item
+from app.inventory.policies.options import SolveOptions
+from app.inventory.results import Notice, Performance, figure
+from app.inventory.rules.quantities import no_advice
+from app.inventory.rules.state import (
+    NO_LOOKUP,
+    PARAMETER_COUNT,
+    Advice,
+    Lookup,
+    Parameters,
+    Rule,
+    State,
+    Terms,
+    compilable,
+)
+
+SIMULATION = "simulation"
+TUNED = "tuned"
+
+
+class Policy(Model):
+    kind: str
+
+    def numbers(self) -> Sequence[float]:
+        """The parameters in the order in which the kind's rules unpack them."""
+        raise NotImplementedError
+
+    def parameters(self) -> Parameters:
+        """`numbers`, padded so that the compiled simulator sees one type for every kind."""
+        numbers = tuple(map(float, self.numbers()))
+        return numbers + (0.0,) * (PARAMETER_COUNT - len(numbers))
+
+    def batch(self) -> float:
+        """The fixed regular order quantity; 0 when orders vary."""
+        return 0.0
+
+    def full_position(self) -> float:
+        """The highest position that regular orders reach."""
+        raise NotImplementedError
+
+    def buffer_target(self) -> float:
+        return 0.0
+
+    def period(self, item: Item) -> float:
+        """The review period under this policy."""
+        return item.review_period
+
+    def check(self, item: Item) -> None:
+        """Raise InputError if the policy cannot run on this item."""
+
+
+P = TypeVar("P", bound=Policy)
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What a rule saw, for the sentence that explains its advice."""
+
+    item: Item
+    parameters: Parameters
+    terms: Terms
+    state: State
+    advice: Advice
+
+    def span(self, time: float) -> str:
+        amount = figure(time)
+        return f"{amount} {self.item.time_unit}{'' if amount == '1' else 's'}"
+
+
+@dataclass(frozen=True)
+class Side:
+    """One of a kind's two rules, and the comparison behind its advice in a buyer's words."""
+
+    rule: Rule
+    explain: Callable[[Situation], str]
+
+
+@dataclass(frozen=True)
+class Assessment:
+    performance: Performance
+    warnings: Sequence[Notice] = ()
+    extras: Mapping[str, float] = field(default_factory=dict)
+    """Further fields of the answer."""
+
+
+@dataclass(frozen=True)
+class Formula(Generic[P]):
+    assess: Callable[[Item, P], Assessment]
+    """Raises NotApplicableError where the formula has nothing to say."""
+    assumptions: str
+    exact: Callable[[Item], bool] = lambda item: False
+    """Whether, for this item, it gives what an endless simulation would."""
+
+
+@dataclass(frozen=True)
+class Proposal(Generic[P]):
+    policy: P
+    warnings: Sequence[Notice] = ()
+
+
+@dataclass(frozen=True)
+class Grid(Generic[P]):
+    """Policies to simulate, of which the cheapest that meets the target wins."""
+
+    points: Sequence[tuple[dict[str, float], P]]
+    """The settings that led to each policy, and the policy."""
+
+
+@dataclass(frozen=True)
+class Solver(Generic[P]):
+    propose: Callable[[Item, Any], Proposal[P] | Grid[P]]
+    """Takes the item and the kind's options."""
+    formula: str = SIMULATION
+    """What gives the proposal's performance."""
+
+
+@dataclass(frozen=True)
+class Knob:
+    """A parameter that the tuner may turn."""
+
+    name: str
+    scale: float
+    """A change that matters."""
+    step: float = 0.0
+    low: float = float("-inf")
+    high: float = float("inf")
+    ratio: bool = False
+    """Turned by factors: `scale` is the logarithm of one."""
+
+
+@dataclass(frozen=True)
+class Space(Generic[P]):
+    starts: Sequence[P]
+    knobs: Sequence[Knob]
+    """The first one raises service when it is raised."""
+
+
+@compilable
+def never(parameters: Parameters, terms: Terms, state: State) -> Advice:
+    return no_advice()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kind(Generic[P]):
+    policy: type[P]
+    title: str
+    summary: str
+    example: dict[str, Any]
+    """A request for `/v1/solve/{kind}` that runs as it stands."""
+    idle: dict[str, Any]
+    """The parameters of a policy that holds no stock, for an item without demand."""
+
+    regular: Side
+    emergency: Side | None = None
+    action: Literal["order", "transfer", "expedite"] = "order"
+    emergency_first: bool = False
+    acts_between_reviews: bool = False
+    """Whether the emergency rule also runs in the steps between two reviews."""
+    buys_shortages: bool = False
+    """Whether unmet demand always waits, because the emergency source serves it."""
+    lookup: Callable[[Item, P, Floats | None], Lookup] = lambda item, policy, times: NO_LOOKUP
+    """The rule's table. A live decision names the times that it needs; the simulator needs all."""
+    rule_cost: float = 1.0
+    """How long the emergency rule takes, relative to a simple one. Simulation budgets allow for it."""
+
+    options: type[SolveOptions] = SolveOptions
+    solvers: Mapping[str, Solver[P]] = field(default_factory=dict)
+    defaults: Sequence[str] = ()
+    """The methods tried when none is named: the first that applies answers. Else the first solver."""
+    formulas: Mapping[str, Formula[P]] = field(default_factory=dict)
+    """The first is the default for evaluation; without one that applies, the policy is simulated."""
+    space: Callable[[Item, Any], Space[P]] | None = None
+    """What the method `tuned` searches. None for a kind that cannot be simulated."""
+
+    @property
+    def name(self) -> str:
+        name: str = self.policy.model_fields["kind"].annotation.__args__[0]  # type: ignore[union-attr]
+        return name
+
+    @property
+    def simulated(self) -> bool:
+        return self.space is not None
+
+    @property
+    def methods(self) -> list[str]:
+        """Every way to solve, the default first."""
+        return list(dict.fromkeys([*self.defaults, *self.solvers, *([TUNED] if self.simulated else [])]))
+
+    def check_item(self, item: Item) -> None:
+        """Raise InputError if the item lacks the source that the emergency rule draws on."""
+        if self.emergency:
+            _ = item.buffer_store if self.action == "transfer" else item.emergency_source
+
+    def check(self, item: Item, policy: P) -> None:
+        self.check_item(item)
+        policy.check(item)
+        lost = item.unmet_demand == "lost" and not self.buys_shortages
+        if lost and item.demand.mean and getattr(policy, "reorder_point", 0) < 0 and not self.emergency:
+            raise InputError(
+                "policy.reorder_point",
+                "Must be at least 0 when unmet demand is lost: the position never falls below 0, "
+                "so this policy would never order",
+            )

@@ -1,0 +1,87 @@
+"""Every policy kind. A new kind is its module and one line here."""
+
+from collections.abc import Mapping
+from functools import reduce
+from operator import or_
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import Field, ValidationError
+
+from app.inventory.errors import InputError
+from app.inventory.fields import extend
+from app.inventory.policies import (
+    base_stock,
+    dual_index,
+    dual_reorder,
+    eoq,
+    min_max,
+    newsvendor,
+    order_up_to,
+    periodic_emergency,
+    rq,
+    rq_buffer,
+    rq_expedite,
+    rq_horizon,
+    rq_lookahead,
+    rq_lost_sales,
+    rq_run_out,
+    rq_rush,
+    two_reorder_points,
+)
+from app.inventory.policies.kind import Kind, Policy
+from app.inventory.policies.options import SolveOptions
+
+_ALL: list[Kind[Any]] = [
+    rq.KIND,
+    rq_buffer.KIND,
+    rq_rush.KIND,
+    dual_index.KIND,
+    dual_reorder.KIND,
+    rq_run_out.KIND,
+    rq_horizon.SHORT,
+    rq_horizon.LONG,
+    rq_lost_sales.KIND,
+    rq_lookahead.KIND,
+    rq_expedite.KIND,
+    two_reorder_points.KIND,
+    periodic_emergency.KIND,
+    base_stock.KIND,
+    order_up_to.KIND,
+    min_max.KIND,
+    eoq.KIND,
+    newsvendor.KIND,
+]
+
+KINDS = {kind.name: kind for kind in _ALL}
+
+# The options of each kind, with its own methods as the choices.
+OPTIONS: dict[str, type[SolveOptions]] = {
+    name: extend(
+        kind.options,
+        f"{kind.policy.__name__}Options",
+        method=(
+            Literal[tuple(kind.methods)] | None,
+            Field(None, description=f"By default `{kind.methods[0]}`."),
+        ),
+    )
+    for name, kind in KINDS.items()
+}
+
+
+def options_for(name: str, given: Mapping[str, Any], field: str = "options") -> SolveOptions:
+    """Read options whose kind was not known when the request was parsed."""
+    try:
+        return OPTIONS[name].model_validate(given)
+    except ValidationError as error:
+        first = error.errors()[0]
+        unknown = f"Not an option of {name}, which takes: {', '.join(OPTIONS[name].model_fields)}"
+        message = unknown if first["type"] == "extra_forbidden" else first["msg"]
+        raise InputError(".".join([field, *map(str, first["loc"])]), message) from None
+
+
+if TYPE_CHECKING:
+    AnyPolicy = Policy
+    KindName = str
+else:
+    AnyPolicy = Annotated[reduce(or_, (kind.policy for kind in _ALL)), Field(discriminator="kind")]
+    KindName = Literal[tuple(KINDS)]

@@ -1,0 +1,284 @@
+"""(R, Q) with a service check over a short or a long horizon (Jonsson Åberg and Theander, 2016).
+
+The two kinds differ only in the horizon, so they share this module.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from scipy import special
+
+from app.inventory import work
+from app.inventory.arrays import Floats
+from app.inventory.demand.distributions import reserve_table
+from app.inventory.demand.models import NormalDemand
+from app.inventory.fields import Amount, Fraction
+from app.inventory.formulas.lots import lattice
+from app.inventory.item import Item
+from app.inventory.policies import examples
+from app.inventory.policies.batch import (
+    BATCHES,
+    NO_STOCK,
+    BatchPolicy,
+    batch_knobs,
+    lowered,
+    plain_batch,
+    spread,
+)
+from app.inventory.policies.kind import Kind, Knob, Proposal, Side, Situation, Solver, Space
+from app.inventory.policies.options import SolveOptions
+from app.inventory.results import figure, notice, percent
+from app.inventory.rules.lookup import row_at, value_at
+from app.inventory.rules.pipeline import available_within, emergency_position, time_to_regular_arrival
+from app.inventory.rules.quantities import at_most, ceiling, emergency_order, floor, no_advice
+from app.inventory.rules.state import NO_LOOKUP, Advice, Lookup, Parameters, Rule, State, Terms, compilable
+
+HorizonDistribution = Literal["normal", "item"]
+_SCAN_POINTS = 1024
+_SCAN_ROUNDS = 6
+_HALVINGS = 64
+
+
+class HorizonPolicy(BatchPolicy):
+    service_level: Fraction
+    """The wanted chance that stock covers demand over the horizon."""
+    cost_limit: Amount | None = None
+    """The most to pay for raising that chance from 0 to 1; smaller gains get their share of it."""
+    horizon_distribution: HorizonDistribution = "normal"
+    """Demand over the horizon: normal, as published, or the item's own distribution."""
+
+    def numbers(self) -> Sequence[float]:
+        limit = math.inf if self.cost_limit is None else self.cost_limit
+        return *super().numbers(), self.service_level, limit, special.ndtri(self.service_level)
+
+    def check(self, item: Item) -> None:
+        if self.cost_limit is not None:
+            _ = item.holding
+
+
+class RQShortHorizon(HorizonPolicy):
+    kind: Literal["rq_short_horizon"]
+
+
+class RQLongHorizon(HorizonPolicy):
+    kind: Literal["rq_long_horizon"]
+
+
+class HorizonOptions(SolveOptions):
+    service_level: Fraction | None = None
+    """For the method `add_on`. By default the item's service target."""
+    cost_limit: Amount | None = None
+    """For the method `add_on`."""
+    horizon_distribution: HorizonDistribution = "normal"
+
+
+@compilable
+def _chance(stock: float, horizon: float, terms: Terms) -> float:
+    """F: the chance that demand over the horizon is at most `stock`."""
+    lookup = terms.lookup
+    if len(lookup.times):
+        # Whole-unit tables are step functions; a flow's table, which starts off the grid, is interpolated.
+        if lookup.step >= 1 and lookup.lowest % 1 == 0:
+            stock = floor(stock / lookup.step) * lookup.step
+        return value_at(lookup, row_at(lookup, horizon), stock)
+    deviation = terms.sd * math.sqrt(horizon)
+    if deviation == 0:
+        return 1.0 if at_most(terms.mean * horizon, stock) else 0.0
+    return 0.5 * math.erfc((terms.mean * horizon - stock) / (deviation * math.sqrt(2.0)))
+
+
+@compilable
+def _wanted(parameters: Parameters, stock: float, horizon: float, terms: Terms) -> float:
+    """q₀: the smallest whole quantity that reaches the service level."""
+    service_level, _, normal_quantile = parameters[2:5]
+    lookup = terms.lookup
+    if not len(lookup.times):
+        return max(
+            0.0, ceiling(terms.mean * horizon + normal_quantile * terms.sd * math.sqrt(horizon) - stock)
+        )
+    if _chance(stock, horizon, terms) >= service_level:
+        return 0.0
+    low, high = 0.0, ceiling(lookup.lowest + lookup.step * lookup.values.shape[1] - stock)
+    for _ in range(_HALVINGS):
+        if high - low <= 1:
+            break
+        middle = floor((low + high) / 2)
+        if _chance(stock + middle, horizon, terms) >= service_level:
+            high = middle
+        else:
+            low = middle
+    return high
+
+
+@compilable
+def _extra_cost(quantity: float, parameters: Parameters, terms: Terms, wait: float) -> float:
+    """Ke − q·K/Q + e·q + h·q·(t − Le)."""
+    per_unit = (
+        terms.premium - terms.order_cost / parameters[1] + terms.holding * (wait - terms.emergency_lead_time)
+    )
+    return terms.emergency_order_cost + per_unit * quantity
+
+
+@compilable
+def _advise(parameters: Parameters, stock: float, horizon: float, terms: Terms, state: State) -> Advice:
+    wanted, cost_limit = _wanted(parameters, stock, horizon, terms), parameters[3]
+    if wanted == 0:
+        return no_advice()
+    if cost_limit == math.inf:
+        return emergency_order(wanted, terms)
+    wait = time_to_regular_arrival(terms.emergency_lead_time, terms, state)
+    before = _chance(stock, horizon, terms)
+    # Scan down from q₀ for the largest quantity worth its cost: coarsely first, when q₀ is very large.
+    best, top = 0.0, wanted
+    for _ in range(_SCAN_ROUNDS):
+        stride = max(1.0, ceiling((top - best) / _SCAN_POINTS))
+        for index in range(_SCAN_POINTS):
+            quantity = top - index * stride
+            if quantity <= best:
+                break
+            gain = _chance(stock + quantity, horizon, terms) - before
+            if _extra_cost(quantity, parameters, terms, wait) <= cost_limit * gain:
+                best = quantity
+                break
+        if stride == 1:
+            break
+        top = min(top, best + stride - 1)
+    return emergency_order(best, terms)
+
+
+@compilable
+def _short_view(terms: Terms, state: State) -> tuple[float, float]:
+    horizon = terms.emergency_lead_time + terms.review_period
+    return available_within(horizon, terms, state), horizon
+
+
+@compilable
+def _long_view(terms: Terms, state: State) -> tuple[float, float]:
+    return emergency_position(terms, state), time_to_regular_arrival(terms.emergency_lead_time, terms, state)
+
+
+@compilable
+def check_short_horizon(parameters: Parameters, terms: Terms, state: State) -> Advice:
+    stock, horizon = _short_view(terms, state)
+    return _advise(parameters, stock, horizon, terms, state)
+
+
+@compilable
+def check_long_horizon(parameters: Parameters, terms: Terms, state: State) -> Advice:
+    stock, horizon = _long_view(terms, state)
+    return _advise(parameters, stock, horizon, terms, state)
+
+
+def _explain(seen: Situation, stock: float, horizon: float) -> str:
+    terms, (service_level, cost_limit) = seen.terms, seen.parameters[2:4]
+    wanted = _wanted(seen.parameters, stock, horizon, terms)
+    model = (
+        ""
+        if len(terms.lookup.times)
+        else f", deviation {figure(terms.sd * math.sqrt(horizon))}, taken as normal"
+    )
+    sentence = (
+        f"The {figure(stock)} units available cover the next {seen.span(horizon)} of demand (mean "
+        f"{figure(terms.mean * horizon)}{model}) with a chance of {percent(_chance(stock, horizon, terms))}"
+    )
+    if not wanted:
+        return f"{sentence}, which meets {percent(service_level)}"
+    sentence = f"{sentence}, and {figure(wanted)} more would reach {percent(service_level)}"
+    if seen.advice.needed == wanted:
+        return sentence
+    return f"{sentence}, of which the cost limit {figure(cost_limit)} justifies {figure(seen.advice.needed)}"
+
+
+def _tabulate(item: Item, policy: HorizonPolicy, times: Floats) -> Lookup:
+    if (
+        policy.horizon_distribution == "normal"
+        or isinstance(item.demand, NormalDemand)
+        or not item.demand.variance
+    ):
+        return NO_LOOKUP
+    demands = [item.demand.over(float(time)) for time in times]
+    low, high = min(demand.low for demand in demands), max(demand.high for demand in demands)
+    step = lattice(item) or (high - low) / 4096 or 1e-9
+    # Two flat columns at each end carry the chances 0 and 1 beyond the table.
+    lowest = low - 2 * step - (0 if item.unit else 1e-7)
+    stocks = lowest + step * np.arange(reserve_table((high - low) / step + 5))
+    work.spend(5 * reserve_table(len(times) * len(stocks)))
+    values = np.array([demand.at_most(stocks) for demand in demands])
+    values[:, :2], values[:, -2:] = 0.0, 1.0
+    return Lookup(times, lowest, step, values)
+
+
+def _short_lookup(item: Item, policy: HorizonPolicy, times: Floats | None) -> Lookup:
+    return _tabulate(item, policy, np.array([item.emergency_source.lead_time + item.review_period], float))
+
+
+def _long_lookup(item: Item, policy: HorizonPolicy, times: Floats | None) -> Lookup:
+    near, far = item.emergency_source.lead_time, item.regular.lead_time
+    if times is None:
+        rows = np.clip(32 * item.demand.mean * (far - near) / spread(item, far / 4), 256, 1024)
+        times = np.linspace(near, far, int(rows) + 1)
+    return _tabulate(item, policy, times)
+
+
+def _kind(
+    policy: type[HorizonPolicy],
+    name: str,
+    rule: Rule,
+    view: Callable[[Terms, State], tuple[float, float]],
+    **description: Any,
+) -> Kind[HorizonPolicy]:
+    def add_on(item: Item, options: HorizonOptions) -> Proposal[HorizonPolicy]:
+        level = options.service_level or (item.service.target if item.service else None)
+        message = "Neither options.service_level nor a service target was given, so the rule aims for 95%."
+        rest = options.model_dump(include={"cost_limit", "horizon_distribution"})
+        chosen = policy(kind=name, **plain_batch(item), service_level=level or 0.95, **rest)
+        return Proposal(chosen, [] if level else [notice("option_defaulted", message)])
+
+    def space(item: Item, options: HorizonOptions) -> Space[HorizonPolicy]:
+        source = item.emergency_source
+        order = source.order_cost + (item.premium + item.holding * item.regular.lead_time) * spread(item)
+        shape = options.model_dump(include={"horizon_distribution"})
+        starts = [
+            policy(kind=name, **start, service_level=level, cost_limit=worth * order, **shape)
+            for start, level in zip(lowered(item, plain_batch(item)), (0.3, 0.8, 0.95), strict=True)
+            for worth in (3, 30)
+        ]
+        knobs = [
+            Knob("service_level", 0.15, low=0.001, high=0.9999),
+            Knob("cost_limit", 1.0, low=1e-6, ratio=True),
+        ]
+        return Space(starts, [*batch_knobs(item), *knobs])
+
+    return Kind(
+        policy=policy,
+        example={"item": examples.PART_3, "options": {"service_level": 0.95, "cost_limit": 2108.51}},
+        idle={**NO_STOCK, "service_level": 0.5},
+        regular=BATCHES,
+        emergency=Side(rule, lambda seen: _explain(seen, *view(seen.terms, seen.state))),
+        options=HorizonOptions,
+        solvers={"add_on": Solver(add_on)},
+        space=space,
+        **description,
+    )
+
+
+SHORT = _kind(
+    RQShortHorizon,
+    "rq_short_horizon",
+    check_short_horizon,
+    _short_view,
+    lookup=_short_lookup,
+    title="(R, Q) with a short-horizon check",
+    summary="(R, Q), with emergency orders that keep a service level over the emergency lead time.",
+)
+LONG = _kind(
+    RQLongHorizon,
+    "rq_long_horizon",
+    check_long_horizon,
+    _long_view,
+    lookup=_long_lookup,
+    title="(R, Q) with a long-horizon check",
+    summary="(R, Q), with emergency orders that keep a service level until the next regular delivery.",
+)

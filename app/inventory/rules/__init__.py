@@ -1,0 +1,1 @@
+"""What decision rules see and the pieces they share. Every rule also runs compiled."""

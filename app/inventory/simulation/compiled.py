@@ -1,0 +1,98 @@
+"""Compile the engine and the emergency rules once, and keep the results on disk."""
+
+import hashlib
+import logging
+import warnings
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, get_type_hints
+
+import numba
+import numpy as np
+from numba import types
+from numba.core.errors import NumbaExperimentalFeatureWarning
+
+from app.inventory.rules.state import NO_LOOKUP, PARAMETER_COUNT, Advice, Rule, State, Terms
+from app.inventory.simulation.engine import advance
+from app.inventory.simulation.records import BOOK, EVENT, ORDER, TOTALS, Setup
+
+logger = logging.getLogger(__name__)
+
+# Without numba's runtime, arrays pass between functions with no reference counting.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+
+def _tuple_type(named_tuple: Any, **examples: Any) -> Any:
+    hints = get_type_hints(named_tuple)
+    return numba.typeof(
+        named_tuple(*(examples[name] if name in examples else hints[name]() for name in hints))
+    )
+
+
+def _array_type(dtype: Any, dimensions: int = 1) -> Any:
+    return numba.typeof(np.zeros((1,) * dimensions, dtype))
+
+
+_PARAMETERS = types.UniTuple(types.float64, PARAMETER_COUNT)
+_TERMS = _tuple_type(Terms, lookup=NO_LOOKUP)
+_RULE = _tuple_type(Advice)(_PARAMETERS, _TERMS, _tuple_type(State, orders=np.zeros(1, ORDER)))
+
+
+@cache
+def _fingerprint() -> str:
+    """numba's cache watches only the compiled function's own file, but its key includes the closure.
+
+    With this in the closure, an edit to any rule compiles again instead of running the old code.
+    """
+    digest, package = hashlib.sha256(), Path(__file__).parents[1]
+    for folder in ("rules", "policies", "simulation"):
+        for source in sorted((package / folder).glob("*.py")):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()
+
+
+def _compile(compiler: Any, signature: Any, function: Callable[..., Any], **options: Any) -> Any:
+    with warnings.catch_warnings(action="ignore", category=NumbaExperimentalFeatureWarning):
+        try:
+            return compiler(signature, cache=True, **_OPTIONS, **options)(function)
+        except RuntimeError:
+            logger.warning(
+                "No folder for compiled code is writable, so every start compiles. Set NUMBA_CACHE_DIR."
+            )
+            return compiler(signature, **_OPTIONS, **options)(function)
+
+
+@cache
+def compiled_rule(rule: Rule) -> Any:
+    fingerprint = _fingerprint()
+
+    def ask(parameters: Any, terms: Any, state: Any) -> Advice:
+        _ = fingerprint
+        return rule(parameters, terms, state)
+
+    # The name picks the cache file, and keeps the symbols of rules compiled in different processes apart.
+    ask.__qualname__ = rule.__name__
+    return _compile(numba.cfunc, _RULE, ask)
+
+
+@cache
+def engine() -> Callable[..., int]:
+    """`advance`, compiled. It does not check its arguments' types: arrays must be C-contiguous."""
+    fingerprint = _fingerprint()
+
+    def run(
+        setup: Any, rule: Any, parameters: Any, terms: Any, books: Any, orders: Any, totals: Any,
+        times: Any, sizes: Any, index: int, draws: Any, log: Any,
+    ) -> int:  # fmt: skip
+        _ = fingerprint
+        return advance(setup, rule, parameters, terms, books, orders, totals, times, sizes, index, draws, log)
+
+    arguments = (
+        *(_tuple_type(Setup), types.FunctionType(_RULE), _PARAMETERS, _TERMS),
+        *map(_array_type, (BOOK, ORDER, TOTALS, float, float)),
+        *(types.int64, _array_type(float, 2), _array_type(EVENT)),
+    )
+    # The dispatcher would work out these types anew at each call, holding the GIL for longer than a short run takes.
+    entry_point: Callable[..., int] = _compile(numba.njit, arguments, run, nogil=True).get_overload(arguments)
+    return entry_point

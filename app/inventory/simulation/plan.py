@@ -1,0 +1,145 @@
+"""How long to simulate an item, in what steps, and what that will cost."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from app.inventory.demand.models import EmpiricalDemand, OrderedDemand
+from app.inventory.errors import InputError
+from app.inventory.item import Item
+from app.inventory.policies.kind import Policy
+from app.inventory.policies.options import RunOptions
+from app.inventory.policies.registry import KINDS
+from app.inventory.results import figure
+
+MOST_EVENTS = 2e9
+# Beyond this the clock's floating-point resolution comes too near the one second that separates moments.
+LONGEST_DAYS = 1e9
+
+_DEFAULT_WINDOWS = 200_000
+_DEFAULT_EVENTS = 3e6
+_FEWEST_WINDOWS = 50
+_WARM_UP_WINDOWS = 10
+_FEWEST_BATCHES = 10
+_OPERATIONS_PER_EVENT = 4
+
+
+@dataclass(frozen=True)
+class Plan:
+    item: Item
+    review_period: float
+    window: float
+    """A time after which the system has largely forgotten its state: a lead time or an order cycle."""
+    batch_length: float = 0.0
+    batches: int = 1
+    """Per replication. Intervals come from the spread between batches."""
+    replications: int = 1
+    most_steps: int = 4096
+    """Per lead time, for a flow. Fewer make a rough but quick run."""
+
+    @cached_property
+    def review_step(self) -> float:
+        return self.item.review_step(self.review_period) if self.review_period else 0.0
+
+    @cached_property
+    def cuts(self) -> list[float]:
+        """For a flow: the moments that divide one step's demand into parts, from 0 to the step's length."""
+        item, step = self.item, self.review_step
+        if not step:
+            return [0.0, self._flow_step()]
+        # Orders arrive and steps close at these offsets, and demand must not be moved across them.
+        lead_times = [source.lead_time for source in (item.regular, item.emergency) if source]
+        offsets = {round(lead_time / step % 1, 6) % 1 for lead_time in lead_times}
+        return [step * offset for offset in sorted({0.0, 1.0, *offsets})]
+
+    def _flow_step(self) -> float:
+        """About σ²/μ², and a whole fraction of the lead time.
+
+        A step's demand comes at once, after that moment's arrivals, which flatters service by half a
+        step's mean. Its lumpiness costs σ²/(2μ) units. At this length the two cancel.
+        """
+        demand, lead_time = self.item.demand, self.item.regular.lead_time
+        if lead_time < self.window / 1000:
+            return self.window / 1000
+        ideal = demand.mean**2 * lead_time / demand.variance if demand.variance else 512
+        most = min(max(512, 10 * math.sqrt(ideal)), self.most_steps, 20_000 * lead_time / self.window)
+        return lead_time / round(max(16, min(ideal, most)))
+
+    @cached_property
+    def demand_rate(self) -> float:
+        demand = self.item.demand
+        if isinstance(demand, OrderedDemand):
+            return demand.order_rate
+        return 1.0 if isinstance(demand, EmpiricalDemand) else (len(self.cuts) - 1) / self.cuts[-1]
+
+    @property
+    def event_rate(self) -> float:
+        return self.demand_rate + (1 / self.review_step if self.review_step else 0.0)
+
+    @property
+    def warm_up(self) -> float:
+        return self.in_whole_periods(_WARM_UP_WINDOWS * self.window)
+
+    @property
+    def horizon(self) -> float:
+        return self.batches * self.batch_length
+
+    @property
+    def length(self) -> float:
+        return self.warm_up + self.horizon
+
+    @property
+    def events(self) -> float:
+        return self.replications * self.length * self.event_rate
+
+    def in_whole_periods(self, time: float) -> float:
+        period = self.review_period
+        return period * max(1, math.ceil(time / period - 1e-9)) if period else time
+
+    def lasting(self, horizon: float, replications: int = 1, fewest_batches: int = _FEWEST_BATCHES) -> "Plan":
+        batches = math.ceil(fewest_batches / replications)
+        batch_length = self.in_whole_periods(horizon / batches)
+        return replace(self, batch_length=batch_length, batches=batches, replications=replications)
+
+    def weight(self, policy: Policy) -> float:
+        """The work of one event relative to a plain one: emergency rules read all open orders."""
+        item, demand = self.item, self.item.demand
+        if not (KINDS[policy.kind].emergency or item.regular.lead_time_sd):
+            return 1.0
+        size = max(policy.batch(), item.regular.smallest_order, demand.mean / self.demand_rate)
+        orders_per_time = min(demand.mean / size, 1 / self.review_period if self.review_period else math.inf)
+        return (2.0 + orders_per_time * item.regular.lead_time / 10) * KINDS[policy.kind].rule_cost
+
+    def operations(self, policy: Policy) -> float:
+        return _OPERATIONS_PER_EVENT * self.events * self.weight(policy) + 20_000 * self.replications
+
+
+def outline(item: Item, policy: Policy) -> Plan:
+    """The steps and time scale for an item that runs this policy or ones like it. It has no length yet."""
+    demand, period = item.demand, policy.period(item)
+    reorder_point = getattr(policy, "reorder_point", policy.full_position())
+    order = max(policy.batch(), policy.full_position() - reorder_point, item.regular.smallest_order)
+    lump = demand.sizes.mean if demand.sizes else demand.variance / demand.mean
+    lead_time = item.regular.lead_time + 2 * item.regular.lead_time_sd
+    return Plan(item, period, max(lead_time + period, max(order, lump) / demand.mean))
+
+
+def plan_for(item: Item, policy: Policy, options: RunOptions) -> Plan:
+    """Raises InputError at once for a run past the budget."""
+    plan, count = outline(item, policy), options.replications
+    weight, longest = plan.weight(policy), LONGEST_DAYS * item.day
+    total = min(_DEFAULT_WINDOWS * plan.window, _DEFAULT_EVENTS / plan.event_rate)
+    default = max(min(total / count, longest / 2), _FEWEST_WINDOWS * plan.window)
+    plan = plan.lasting(options.horizon or default, count)
+    if plan.events * weight > MOST_EVENTS or plan.length > longest:
+        room = min(MOST_EVENTS / weight / count / plan.event_rate, longest) - plan.warm_up
+        advice = (
+            f"With {count} replications the horizon can be at most {figure(0.99 * room)}"
+            if room > plan.window
+            else "Even the warm-up is too long: use fewer replications, or describe a very fast mover as normal or gamma"
+        )
+        raise InputError(
+            "options.horizon",
+            f"The run is past the budget of {MOST_EVENTS:,.0f} events and {LONGEST_DAYS:,.0f} days. {advice}",
+        )
+    return plan

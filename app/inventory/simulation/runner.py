@@ -1,0 +1,121 @@
+"""Drive the compiled engine through one replication."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.inventory import search, work
+from app.inventory.errors import InputError
+from app.inventory.formulas.lots import stride
+from app.inventory.policies.kind import Policy, never
+from app.inventory.policies.registry import KINDS
+from app.inventory.rules.quantities import orderable
+from app.inventory.rules.state import BUFFER, EMERGENCY, terms_of
+from app.inventory.simulation.compiled import compiled_rule, engine
+from app.inventory.simulation.dispatch import REGULAR_RULES
+from app.inventory.simulation.plan import Plan
+from app.inventory.simulation.records import BOOK, EVENT, ORDER, TOTALS, Setup
+from app.inventory.simulation.streams import Block, demand_blocks, lead_time_draws
+
+Records = NDArray[Any]
+
+_MOST_OPEN_ORDERS = 1_000_000
+_NO_LOG = np.zeros(0, EVENT)
+
+
+class Runner:
+    """One policy on one plan, ready for any number of replications in any threads."""
+
+    def __init__(self, plan: Plan, policy: Policy) -> None:
+        item, kind = plan.item, KINDS[policy.kind]
+        self.plan, self.policy, self.meter = plan, policy, work.meter()
+        self.advance, self.rule = engine(), compiled_rule(kind.emergency.rule if kind.emergency else never)
+        self.parameters = policy.parameters()
+        self.terms = terms_of(item, plan.review_period, kind.lookup(item, policy, None))
+        batch = orderable(policy.batch(), self.terms.min_quantity, self.terms.multiple, math.inf)
+        self.opening_stock = max(0.0, float(search.round_down(policy.full_position(), self._spacing(batch))))
+        transfers, step = kind.action == "transfer", plan.review_step
+        decision_step = step if kind.acts_between_reviews else plan.review_period
+        self.setup = Setup(
+            regular_rule=REGULAR_RULES.index(kind.regular.rule),
+            has_emergency=kind.emergency is not None,
+            emergency_first=kind.emergency_first,
+            emergency_source=BUFFER if transfers else EMERGENCY,
+            fast_lead_time=self.terms.buffer_lead_time if transfers else self.terms.emergency_lead_time,
+            random_regular=item.regular.lead_time_sd > 0,
+            random_emergency=bool(kind.emergency and not transfers and item.emergency_source.lead_time_sd),
+            loses_demand=item.unmet_demand == "lost" and not kind.buys_shortages,
+            flows=not item.unit and not step,
+            batch=float(batch),
+            buffer_target=float(policy.buffer_target()),
+            decision_step=float(decision_step),
+            decisions_per_review=round(plan.review_period / decision_step) if step else 1,
+            every_review_is_a_cycle=bool(step and not batch and not hasattr(policy, "reorder_point")),
+            first_closing=step * (round(item.regular.lead_time / step % 1, 6) % 1 or 1) if step else math.inf,
+            arrival_lead=self._arrival_lead(),
+            warm_up=float(plan.warm_up),
+            batch_length=float(plan.batch_length),
+        )
+
+    def _spacing(self, batch: float) -> float:
+        """Stock starts on the grid that batches and order sizes keep it on."""
+        item = self.plan.item
+        return float(stride(item, batch)) if item.unit and batch >= 1 else item.unit
+
+    def _arrival_lead(self) -> float:
+        plan = self.plan
+        if plan.review_step:
+            return 2e-6 * plan.review_step
+        if plan.item.demand.distribution == "empirical":
+            # An order that arrives with a time unit's demand comes after it, as the exact formulas have it.
+            return -1e-6
+        return 0.0 if plan.item.unit else 1e-4 * plan.cuts[-1]
+
+    def run(
+        self, key: tuple[int, ...], blocks: Iterable[Block] | None = None, log: Records = _NO_LOG
+    ) -> Records:
+        """The totals of each batch after the warm-up. `blocks` can replay demand that was drawn before."""
+        books, orders = np.zeros(1, BOOK), np.zeros(256, ORDER)
+        totals, book = np.zeros(self.plan.batches + 1, TOTALS), books[0]
+        book["level"], book["buffer"] = self.opening_stock, self.setup.buffer_target
+        book["last_emergency"], book["next_arrival"] = -math.inf, math.inf
+        book["next_review"] = 0.0 if self.setup.decision_step else math.inf
+        book["next_closing"], book["next_boundary"] = self.setup.first_closing, self.setup.warm_up
+        lead_times = lead_time_draws(self.plan, key)
+        draws = next(lead_times)
+        for times, sizes in demand_blocks(self.plan, key) if blocks is None else blocks:
+            index = 0
+            while index < len(times):
+                self.meter.check()
+                index = self.advance(
+                    self.setup,
+                    self.rule,
+                    self.parameters,
+                    self.terms,
+                    books,
+                    orders,
+                    totals,
+                    times,
+                    sizes,
+                    index,
+                    draws,
+                    log,
+                )
+                if book["batch"] == len(totals):
+                    return totals[1:]
+                if max(book["regular_draws"], book["emergency_draws"]) == draws.shape[1]:
+                    draws, book["regular_draws"], book["emergency_draws"] = next(lead_times), 0, 0
+                elif index < len(times):
+                    orders = _grown(orders)
+        return totals[1:]
+
+
+def _grown(orders: Records) -> Records:
+    if len(orders) > 2 * _MOST_OPEN_ORDERS:
+        raise InputError(
+            "policy", f"More than {_MOST_OPEN_ORDERS:,} orders are open at once. Use larger orders"
+        )
+    return np.concatenate([orders, np.zeros_like(orders)])

@@ -1,0 +1,32 @@
+"""Simulate a policy over several replications, on as many threads as the meter allows."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from app.inventory import work
+from app.inventory.policies.kind import Policy, never
+from app.inventory.policies.registry import KINDS
+from app.inventory.simulation.compiled import compiled_rule, engine
+from app.inventory.simulation.plan import Plan
+from app.inventory.simulation.runner import Records, Runner
+
+
+def replicate(plan: Plan, policy: Policy, key: tuple[int, ...]) -> Records:
+    """The totals of every batch. Each replication has its own streams, so threads change no result."""
+    meter = work.meter()
+    meter.spend(plan.operations(policy))
+    meter.simulated += plan.events
+    runner, totals = Runner(plan, policy), []
+    with ThreadPoolExecutor(meter.threads) as pool:
+        for result in pool.map(lambda number: runner.run((*key, number)), range(plan.replications)):
+            totals.append(result)
+            meter.report(len(totals) / plan.replications)
+    return np.concatenate(totals)
+
+
+def warm_up() -> None:
+    """Compile the engine, or load it from disk, so that no request has to."""
+    engine()
+    for kind in KINDS.values():
+        compiled_rule(kind.emergency.rule if kind.emergency else never)
