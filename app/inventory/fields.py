@@ -26,7 +26,10 @@ _M = TypeVar("_M", bound=Model)
 
 
 def extend(base: type[_M], name: str, **fields: Any) -> type[_M]:
-    """A subclass made at run time, with fields given as (type, default). It has no source to read docs from."""
+    """A subclass made at run time, with fields given as (type, default).
+
+    It has no source to read docs from.
+    """
     model: type[_M] = create_model(
         name, __base__=base, __cls_kwargs__={"use_attribute_docstrings": False}, **fields
     )

@@ -169,7 +169,10 @@ def _with_order(state: State, order: Supply) -> State:
 def _rounding(advice: Advice, minimum: float, multiple: float, limit: str) -> str:
     needed = f"{figure(advice.needed)} needed"
     if not at_most(advice.needed, advice.quantity):
-        return f" ({needed}, but limited by {limit}{f' and multiples of {figure(multiple)}' if multiple > 1 else ''})"
+        return (
+            f" ({needed}, but limited by "
+            f"{limit}{f' and multiples of {figure(multiple)}' if multiple > 1 else ''})"
+        )
     if not advice.quantity or at_most(advice.quantity, advice.needed):
         return ""
     if advice.needed < minimum:
@@ -180,7 +183,10 @@ def _rounding(advice: Advice, minimum: float, multiple: float, limit: str) -> st
 def _warnings(item: Item, kind: Kind[Any], snapshot: Snapshot, advice: Advice) -> list[Notice]:
     warnings = assumptions.of_demand(item)
     if advice.quantity and not at_most(advice.needed, advice.quantity) and kind.action == "order":
-        message = f"The rule asks for {figure(advice.needed)}, but the capacity allows only {figure(advice.quantity)}."
+        message = (
+            f"The rule asks for {figure(advice.needed)}, but the capacity allows only "
+            f"{figure(advice.quantity)}."
+        )
         warnings.append(notice("emergency_capacity_reached", message))
     if (
         advice.quantity

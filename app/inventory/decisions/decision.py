@@ -30,7 +30,10 @@ class StockoutChance(Model):
     without_emergency: float
     with_emergency: float
     before_emergency: float | None
-    """The same chance before an emergency order could arrive, without this decision's. Null with one source."""
+    """The same chance before an emergency order could arrive, without this decision's.
+
+    Null with one source.
+    """
 
 
 class Decision(Model):

@@ -7,6 +7,7 @@ from scipy import special
 from app.inventory.demand.models import EmpiricalDemand, NormalDemand
 from app.inventory.formulas import batches
 from app.inventory.formulas.exposure import Exposure
+from app.inventory.formulas.lots import stride
 from app.inventory.item import Item
 from app.inventory.results import Notice, figure, notice, percent
 
@@ -102,7 +103,7 @@ def of_batch_service(exposure: Exposure, point: float, quantity: float) -> list[
             )
             return [notice("fill_rate_overstated", message)]
     elif item.service and item.service.measure == "cycle_service":
-        real = float(exposure.service("fill_rate", point + batches.stride(item, quantity)))
+        real = float(exposure.service("fill_rate", point + stride(item, quantity)))
         if demand.at_most(point) - real > MATERIAL:
             message = (
                 "Cycle service is P(lead-time demand ≤ reorder point). Large customer orders jump past the "

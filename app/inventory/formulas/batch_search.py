@@ -49,7 +49,7 @@ def widest_window(exposure: Exposure, known_cost: float) -> float:
     item = exposure.item
     holding, backorder = item.holding, item.backorder
     if not (backorder or item.service):
-        return 2 * known_cost / holding + 2 * (exposure.costed.mean - lowest_point(exposure, 0.0))
+        return 2 * known_cost / holding + 2 * (exposure.costed.mean - float(lowest_point(exposure, 0.0)))
     ready = max(backorder / (backorder + holding), item.service.target if item.service else 0.0)
     return 2 * known_cost / (holding * ready**2 + backorder * (1 - ready) ** 2) + 2 * lattice(item)
 

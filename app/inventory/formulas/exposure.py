@@ -12,7 +12,7 @@ import numpy as np
 from app.inventory import work
 from app.inventory.arrays import Values
 from app.inventory.demand import tables
-from app.inventory.demand.distributions import Distribution, Table, mix
+from app.inventory.demand.distributions import Distribution, Table, mix, mix_tables
 from app.inventory.demand.models import OrderedDemand
 from app.inventory.item import Item, Measure
 
@@ -58,7 +58,7 @@ class Exposure:
             earlier = tables.compound_poisson_so_far(demand.order_rate * self.review_period, demand.sizes)
         else:
             whole_units = range(int(np.ceil(self.review_period - 1e-9)))
-            earlier = tables.mix_tables([demand.over(time) for time in whole_units], [1.0] * len(whole_units))
+            earlier = mix_tables([demand.over(time) for time in whole_units], [1.0] * len(whole_units))
         return self.before.plus(earlier).plus(demand.sizes)
 
     @cached_property

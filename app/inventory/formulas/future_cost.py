@@ -43,7 +43,10 @@ def future_costs(item: Item, reorder_point: float, quantity: float, penalty: flo
 
 @lru_cache(maxsize=8)
 def _shortages(item_json: str) -> tuple[Floats, int, Floats, Floats]:
-    """Expected backorders and the unfilled share of demand, by time and stock. The tuner asks again and again."""
+    """Expected backorders and the unfilled share of demand, by time and stock.
+
+    The tuner asks again and again.
+    """
     item = Item.model_validate_json(item_json)
     demand = item.demand
     assert isinstance(demand, OrderedDemand)
@@ -58,7 +61,9 @@ def _shortages(item_json: str) -> tuple[Floats, int, Floats, Floats]:
 
 
 def _relative_values(cost_per_stay: Floats, first: int, batch: int, sizes: Table) -> Floats:
-    """Solve W(y) = cost(y) − average + E W(y − size), where positions below column `first` wrap up by batches."""
+    """Solve W(y) = cost(y) − average + E W(y − size), where positions below column `first` wrap up
+    by batches.
+    """
     window = cost_per_stay[first : first + batch]
     jumps = np.rint(sizes.values).astype(np.intp)
     moving = 1 - fft.rfft(np.bincount(jumps % batch, sizes.chances, batch))

@@ -31,7 +31,8 @@ def require_premium(item: Item) -> None:
     if item.emergency_source.unit_cost < item.regular.unit_cost:
         raise InputError(
             "item.emergency.unit_cost",
-            f"Give the emergency source's full price, at least regular.unit_cost ({item.regular.unit_cost:g}). "
+            "Give the emergency source's full price, at least regular.unit_cost "
+            f"({item.regular.unit_cost:g}). "
             "A source that is both faster and cheaper should be the regular one",
         )
 

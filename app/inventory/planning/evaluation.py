@@ -44,7 +44,7 @@ def require_costs(kind: Kind[Any], item: Item) -> None:
 def evaluate(item: Item, policy: Policy, options: EvaluateOptions) -> Evaluation:
     kind = _checked(item, policy)
     named = options.method
-    if named in kind.solvers and named not in kind.formulas:
+    if named and named in kind.solvers and named not in kind.formulas:
         named = kind.solvers[named].formula
     choices = [*kind.formulas, *([SIMULATION] if kind.simulated else [])]
     if named is not None and named not in choices:
@@ -166,10 +166,16 @@ def _finished(
         performance = performance.model_copy(update={"line_fill_rate": performance.fill_rate})
         if width := fields.get("half_width"):
             fields["half_width"] = width.model_copy(update={"line_fill_rate": width.fill_rate})
-        message = f"{item.demand.distribution} demand has no order lines, so line_fill_rate is taken to be the fill rate."
+        message = (
+            f"{item.demand.distribution} demand has no order lines, so line_fill_rate is taken to be "
+            "the fill rate."
+        )
         warnings = [*warnings, notice("line_fill_rate_approximated", message)]
     if item.unmet_demand == "lost" and item.backorder and not kind.buys_shortages:
-        message = "This item loses unmet demand, so its backorder_cost never falls due. Give a shortage_cost instead."
+        message = (
+            "This item loses unmet demand, so its backorder_cost never falls due. Give a "
+            "shortage_cost instead."
+        )
         warnings = [*warnings, notice("backorder_cost_with_lost_sales", message)]
     return Evaluation(performance=performance, warnings=distinct(warnings), **fields)
 
@@ -179,7 +185,10 @@ def _of_rounding(item: Item, policy: Policy) -> list[Notice]:
     ordered = orderable(batch, source.min_quantity, source.multiple, float("inf"))
     if ordered <= batch * (1 + assumptions.MATERIAL):
         return []
-    message = f"Decisions will order {figure(ordered)}, not {figure(batch)}, to fit regular.multiple and min_quantity."
+    message = (
+        f"Decisions will order {figure(ordered)}, not {figure(batch)}, to fit regular.multiple and "
+        "min_quantity."
+    )
     return [notice("order_quantity_rounded", message)]
 
 

@@ -1,5 +1,6 @@
 """Simulate a grid of policies, and take the cheapest that meets the target."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ def best_on_grid(item: Item, grid: Grid[Any], options: SolveOptions) -> tuple[Tu
     front = _efficient(final, retried)
     # The frontier runs from cheap to safe, so a policy that fails its confirmation gives way to the next.
     best = next((policy for policy in front if final.meets_target(policy)), front[-1])
-    safer = dict(zip(front, front[1:], strict=False))
+    safer = dict(pairwise(front))
     with work.stage(0.9, 1.0):
         chosen = confirm(
             confirmation_plan(plan, best, 0.1 * budget), best, options, lambda policy, _: safer.get(policy)

@@ -155,7 +155,7 @@ class _Pipeline:
     def best_level(self) -> tuple[float, float]:
         levels = np.arange(self.on_order.low, self.on_order.high + 2)
         work.spend(20_000 + 10 * len(levels))
-        costs = sum(self.costs(levels).values())
+        costs: Values = sum(self.costs(levels).values())
         if self.item.service:
             costs = np.where(self.ready_rate(levels) >= self.item.service.target, costs, np.inf)
         best = np.argmin(costs)
@@ -168,11 +168,8 @@ def _assess(item: Item, policy: DualIndex) -> Assessment:
         raise NotApplicableError(
             "policy.order_quantity", "The exact dual index formulas need an order quantity of 1"
         )
-    if (
-        item.regular.multiple != 1
-        and policy.regular_level % 1
-        or policy.regular_cap
-        and policy.regular_cap < 1
+    if (item.regular.multiple != 1 and policy.regular_level % 1) or (
+        policy.regular_cap and policy.regular_cap < 1
     ):
         raise NotApplicableError("policy", "The exact dual index formulas need whole units")
     level = math.ceil(policy.full_position() - 1e-9)
@@ -238,7 +235,10 @@ def _space(item: Item, options: SolveOptions) -> Space[DualIndex]:
 KIND = Kind(
     policy=DualIndex,
     title="Dual index (s₁, s₂)",
-    summary="Raise the emergency position to s₂ from the fast source, then the position to s₁ from the regular one.",
+    summary=(
+        "Raise the emergency position to s₂ from the fast source, then the position to s₁ from the "
+        "regular one."
+    ),
     example={"item": examples.PART_5 | {"service": None, "backorder_cost": 5.59}},
     idle={"regular_level": 0, "emergency_level": -1},
     regular=Side(order_regular, _explain_regular),
@@ -249,7 +249,8 @@ KIND = Kind(
     formulas={
         "exact": Formula(
             _assess,
-            "Poisson demand, continuous review, orders of one unit, fixed lead times, and unmet demand waits.",
+            "Poisson demand, continuous review, orders of one unit, fixed lead times, and unmet "
+            "demand waits.",
             lambda item: True,
         )
     },

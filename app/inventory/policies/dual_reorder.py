@@ -133,7 +133,10 @@ def _space(item: Item, options: DualReorderOptions) -> Space[DualReorder]:
 KIND = Kind(
     policy=DualReorder,
     title="Dual reorder points (s₁, s₂, Q)",
-    summary="(R, Q), with a batch from the fast source when stock is below s₂ and will not last to the next delivery.",
+    summary=(
+        "(R, Q), with a batch from the fast source when stock is below s₂ and will not last to the "
+        "next delivery."
+    ),
     example={
         "item": examples.DISTRIBUTION_CENTRE,
         "options": {"method": "formula", "safety_factor": 2.4, "demand_parameter": 0.6},

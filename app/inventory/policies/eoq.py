@@ -22,7 +22,10 @@ class EOQ(BatchPolicy):
 
 
 def _best(item: Item) -> BatchPolicy:
-    """Q = √(2Kμ/h) and R = μL. With a backorder cost b, Q grows by √((h + b)/b) and R falls by Q·h/(h + b)."""
+    """Q = √(2Kμ/h) and R = μL.
+
+    With a backorder cost b, Q grows by √((h + b)/b) and R falls by Q·h/(h + b).
+    """
     waits = item.backorder and item.unmet_demand == "backorder"
     short_share = item.holding / (item.holding + item.backorder) if waits else 0.0
     quantity = float(regular_lots(item).cheapest(item.regular.order_cost / (1 - short_share), item))
@@ -68,6 +71,7 @@ KIND: Kind[BatchPolicy] = Kind(
     summary="(R, Q) for steady, known demand, with planned backorders when they have a cost.",
     example={"item": examples.STEADY_SELLER | {"demand": {"distribution": "normal", "mean": 2, "sd": 0}}},
     idle=NO_STOCK,
+    special_case_of="rq",
     regular=BATCHES,
     solvers={"formula": Solver(lambda item, options: Proposal(_best(item)), "formula")},
     formulas={

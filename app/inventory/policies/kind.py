@@ -158,6 +158,8 @@ class Kind(Generic[P]):
     """A request for `/v1/solve/{kind}` that runs as it stands."""
     idle: dict[str, Any]
     """The parameters of a policy that holds no stock, for an item without demand."""
+    special_case_of: str | None = None
+    """A kind that can do all that this one can, so that a recommendation need not try it."""
 
     regular: Side
     emergency: Side | None = None

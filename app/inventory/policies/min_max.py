@@ -190,7 +190,10 @@ def _space(item: Item, options: SolveOptions) -> Space[MinMax]:
 KIND = Kind(
     policy=MinMax,
     title="(s, S): minimum and maximum",
-    summary="When the position falls to s, raise it to S. Suits large customer orders better than fixed batches do.",
+    summary=(
+        "When the position falls to s, raise it to S. Suits large customer orders better than "
+        "fixed batches do."
+    ),
     example={"item": examples.STEADY_SELLER},
     idle={"reorder_point": -1, "order_up_to": 0},
     regular=Side(refill, _explain),

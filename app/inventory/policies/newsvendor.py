@@ -98,7 +98,10 @@ def _solve(item: Item, options: SolveOptions) -> Proposal[Newsvendor]:
 KIND = Kind(
     policy=Newsvendor,
     title="Newsvendor",
-    summary="One order for one time unit of demand. holding_cost is the cost of a unit left, shortage_cost of a unit short.",
+    summary=(
+        "One order for one time unit of demand. holding_cost is the cost of a unit left, shortage_cost of "
+        "a unit short."
+    ),
     example={
         "item": {
             "demand": {"distribution": "normal", "mean": 10000, "sd": 1000},

@@ -42,14 +42,14 @@ def _best(item: Item) -> OrderUpTo:
     return OrderUpTo(kind="order_up_to", order_up_to=best_level(item, period), review_period=period)
 
 
-def _space(item: Item, options: SolveOptions) -> Space[OrderUpTo]:
+def _space(item: Item, options: SolveOptions) -> Space[LevelPolicy]:
     # The period stays: stock is costed at the close of its steps, so costs under two periods do not compare.
     start = _best(item)
     scale = spread(item, item.regular.lead_time + start.review_period)
     return Space([start], [Knob("order_up_to", scale, item.unit)])
 
 
-KIND = Kind(
+KIND: Kind[LevelPolicy] = Kind(
     policy=OrderUpTo,
     title="(S, T): periodic order-up-to",
     summary="Every T, raise the position to S. For suppliers that deliver on a schedule.",

@@ -62,7 +62,8 @@ def _require_room(item: Item, timing: Timing) -> None:
     if not _fits(item, timing):
         raise InputError(
             "item.review_period",
-            f"Must exceed the emergency lead time by at least {_STEPS_SERVED[timing]} step(s) for the timing {timing}",
+            f"Must exceed the emergency lead time by at least {_STEPS_SERVED[timing]} step(s) for the "
+            f"timing {timing}",
         )
 
 
@@ -92,7 +93,10 @@ def order_once_a_cycle(parameters: Parameters, terms: Terms, state: State) -> Ad
 def _explain(seen: Situation) -> str:
     current, ordering = _steps(seen.parameters, seen.terms, seen.state)
     if current != ordering:
-        return f"This is step {current:.0f} after the regular delivery, and emergency orders go out in step {ordering:.0f}"
+        return (
+            f"This is step {current:.0f} after the regular delivery, and emergency orders go out in step "
+            f"{ordering:.0f}"
+        )
     if _ordered_this_step(seen.terms, seen.state):
         return "This cycle has had its emergency order"
     return explain_top_up(
@@ -104,11 +108,17 @@ def _assess(item: Item, policy: PeriodicEmergency) -> Assessment:
     cycle = PeriodicCycle(item, _STEPS_SERVED[policy.timing])
     warnings = [*assumptions.of_exact_model(item), *assumptions.of_costs_left_out(item, "shortage_cost")]
     if item.regular.lead_time > item.review_period:
-        message = "The lead time exceeds the review period, so the earlier emergency orders that the formula ignores add up. "
+        message = (
+            "The lead time exceeds the review period, so the earlier emergency orders that the formula "
+            "ignores add up. "
+        )
         warnings.append(notice("lead_time_exceeds_review_period", message + "Simulate the policy to check."))
     early = cycle.early_shortage_chance(policy.order_up_to)
     if early > 5 * assumptions.MATERIAL:
-        message = f"The formula has no shortage before a cycle's last two steps, but its chance is {percent(early)}. "
+        message = (
+            "The formula has no shortage before a cycle's last two steps, but its chance is "
+            f"{percent(early)}. "
+        )
         warnings.append(notice("early_shortages_ignored", message + "Simulate the policy to check."))
     if max(item.regular.smallest_order, item.emergency_source.smallest_order) > 1:
         warnings.append(
@@ -132,7 +142,10 @@ def _solve(item: Item, options: PeriodicOptions) -> Proposal[PeriodicEmergency]:
     for timing in timings:
         cycle = PeriodicCycle(item, _STEPS_SERVED[timing])
         threshold = cycle.best_emergency_level()
-        message = "The premium is above the backorder cost that an emergency unit could save, so none is ever ordered."
+        message = (
+            "The premium is above the backorder cost that an emergency unit could save, so none is "
+            "ever ordered."
+        )
         warnings = [notice("emergency_does_not_pay", message)] if threshold is None else []
         threshold = cycle.out_of_reach if threshold is None else threshold
         level = cycle.best_order_up_to(threshold)
@@ -164,7 +177,9 @@ def _space(item: Item, options: PeriodicOptions) -> Space[PeriodicEmergency]:
 KIND = Kind(
     policy=PeriodicEmergency,
     title="Periodic review with an emergency order",
-    summary="Order up to S each review, and top the level up to r once, shortly before the next regular delivery.",
+    summary=(
+        "Order up to S each review, and top the level up to r once, shortly before the next regular delivery."
+    ),
     example={"item": examples.WEEKLY_REVIEW, "options": {"timing": "late"}},
     idle={"order_up_to": 0, "emergency_level": -1},
     regular=TOP_UP,
@@ -176,7 +191,8 @@ KIND = Kind(
     formulas={
         "approximate": Formula(
             _assess,
-            "Unmet demand waits, only a cycle's last two steps run short, and earlier emergency orders are ignored.",
+            "Unmet demand waits, only a cycle's last two steps run short, and earlier emergency orders "
+            "are ignored.",
         )
     },
     space=_space,

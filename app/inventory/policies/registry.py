@@ -5,9 +5,9 @@ from functools import reduce
 from operator import or_
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
-from app.inventory.errors import InputError
+from app.inventory.errors import read_as
 from app.inventory.fields import extend
 from app.inventory.policies import (
     base_stock,
@@ -68,15 +68,9 @@ OPTIONS: dict[str, type[SolveOptions]] = {
 }
 
 
-def options_for(name: str, given: Mapping[str, Any], field: str = "options") -> SolveOptions:
+def options_for(name: str, given: Mapping[str, Any]) -> SolveOptions:
     """Read options whose kind was not known when the request was parsed."""
-    try:
-        return OPTIONS[name].model_validate(given)
-    except ValidationError as error:
-        first = error.errors()[0]
-        unknown = f"Not an option of {name}, which takes: {', '.join(OPTIONS[name].model_fields)}"
-        message = unknown if first["type"] == "extra_forbidden" else first["msg"]
-        raise InputError(".".join([field, *map(str, first["loc"])]), message) from None
+    return read_as(OPTIONS[name], given, "options")
 
 
 if TYPE_CHECKING:

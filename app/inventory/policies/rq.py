@@ -87,7 +87,9 @@ def _solve_eoq_fractile(item: Item, options: SolveOptions) -> Proposal[BatchPoli
 KIND: Kind[BatchPolicy] = Kind(
     policy=RQ,
     title="(R, Q): reorder point and batch",
-    summary="Order batches of Q when the position falls to R. The plain policy, and the baseline for the others.",
+    summary=(
+        "Order batches of Q when the position falls to R. The plain policy, and the baseline for the others."
+    ),
     example={"item": examples.PART_3},
     idle=NO_STOCK,
     regular=BATCHES,

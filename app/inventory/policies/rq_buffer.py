@@ -1,6 +1,7 @@
 """(y, R, B): an (R, Q) policy backed by B units in a cheaper external store (El Hajjar, 2021)."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
@@ -148,10 +149,8 @@ def _solve_published(item: Item, options: SolveOptions) -> Proposal[RQBuffer]:
     require_shortage_cost(item, "published")
     # Lower down, the published holding cost turns negative and makes R = 0 a false optimum.
     bound = item.demand.mean * item.regular.lead_time
-    try:
+    with suppress(InputError):
         bound = min(bound, cycles.hadley_whitin_choice(item).point)
-    except InputError:
-        pass
     finder = CycleSearch(item, published)
     choice = finder.best(bound)
     if choice.point >= bound + (finder.step or 1e-6 * finder.top) or not choice.reserve:

@@ -6,7 +6,6 @@ The rule orders the q that would be best if no further emergency order followed:
 """
 
 import math
-from collections.abc import Sequence
 from typing import Literal
 
 from app.inventory.arrays import Floats
@@ -66,7 +65,9 @@ def _cost_until_lead_time(extra: float, terms: Terms, state: State) -> tuple[flo
 
 @compilable
 def _cost_afterwards(position: float, row: int, parameters: Parameters, terms: Terms) -> float:
-    """V(position), from the table row that holds V without its order costs, or the least of that from here up."""
+    """V(position), from the table row that holds V without its order costs, or the least of that
+    from here up.
+    """
     reorder_point, quantity = parameters[:2]
     after_ordering = position + quantity * batches_needed(position, reorder_point, quantity)
     return value_at(terms.lookup, (row, row, 0.0), after_ordering) - terms.order_cost * position / quantity
@@ -95,7 +96,7 @@ def order_cheapest_future(parameters: Parameters, terms: Terms, state: State) ->
     smallest = orderable(step, terms.emergency_min_quantity, terms.emergency_multiple, math.inf)
     # With this much stock in sight of the emergency source, the table's last column, nothing runs short.
     useful = lookup.lowest + lookup.values.shape[1] - emergency_position(terms, state)
-    count = int(math.floor((min(max(useful, smallest), terms.capacity) - smallest) / step + 1e-9)) + 1
+    count = math.floor((min(max(useful, smallest), terms.capacity) - smallest) / step + 1e-9) + 1
     gain = terms.lead_time - terms.emergency_lead_time
     bound_rises = terms.premium + terms.holding * gain >= terms.order_cost / parameters[1]
     best, least = 0.0, _future_cost(0.0, parameters, terms, state)[0]
@@ -122,7 +123,8 @@ def _explain(seen: Situation) -> str:
         "the best balance of any quantity" if quantity else "and no quantity on offer does better than none"
     )
     return (
-        f"An emergency order of {figure(tried)} costs {figure(price)} extra and changes the expected holding, "
+        f"An emergency order of {figure(tried)} costs {figure(price)} extra and changes the "
+        "expected holding, "
         f"ordering and shortage cost by {figure(having - price - without)}, {verdict}"
     )
 
@@ -148,7 +150,10 @@ def _space(item: Item, options: SolveOptions) -> Space[RQLookahead]:
 KIND = Kind(
     policy=RQLookahead,
     title="(R, Q) with look-ahead",
-    summary="(R, Q), with an emergency order whenever it lowers the expected future cost. For Poisson-family demand.",
+    summary=(
+        "(R, Q), with an emergency order whenever it lowers the expected future cost. For "
+        "Poisson-family demand."
+    ),
     example={
         "item": examples.PART_5 | {"service": None, "backorder_cost": 5.59},
         "options": {"effort": "quick"},

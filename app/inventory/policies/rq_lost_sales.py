@@ -1,4 +1,4 @@
-"""(R, Q) in which demand that finds no stock is bought from the emergency source (Jonsson Åberg and Theander, 2016)."""
+"""(R, Q) that buys unmet demand from the emergency source (Jonsson Åberg and Theander, 2016)."""
 
 import math
 from typing import Literal
@@ -94,7 +94,10 @@ def _assess(item: Item, policy: RQLostSales) -> Assessment:
         *assumptions.of_costs_left_out(item, "backorder_cost", "shortage_cost", "emergency.order_cost"),
     ]
     if point > quantity:
-        message = "The formula assumes a reorder point no larger than the order quantity. Simulate the policy to check."
+        message = (
+            "The formula assumes a reorder point no larger than the order quantity. Simulate the "
+            "policy to check."
+        )
         warnings.append(notice("several_orders_open", message))
     performance = performance_of(
         _costs(item, demand, point, quantity),
@@ -168,7 +171,8 @@ KIND = Kind(
     formulas={
         "published": Formula(
             _assess,
-            "Continuous review, a reorder point no larger than Q, and the premium as the only cost of a shortage.",
+            "Continuous review, a reorder point no larger than Q, and the premium as the only cost "
+            "of a shortage.",
         )
     },
     space=_space,

@@ -1,4 +1,4 @@
-"""(R, Q) with the run-out rule: fill the gap that the projected stock shows (Jonsson Åberg and Theander, 2016)."""
+"""(R, Q) with emergency orders for the gap in projected stock (Jonsson Åberg and Theander, 2016)."""
 
 from collections.abc import Sequence
 from typing import Literal

@@ -145,7 +145,8 @@ KIND = Kind(
     formulas={
         "published": Formula(
             _assess,
-            "Continuous review, one order open at a time, instant rush orders, and a cost once per unit short.",
+            "Continuous review, one order open at a time, instant rush orders, and a cost once "
+            "per unit short.",
         )
     },
     space=_space,

@@ -74,7 +74,9 @@ def _space(item: Item, options: SolveOptions) -> Space[TwoReorderPoints]:
 KIND = Kind(
     policy=TwoReorderPoints,
     title="Two reorder points",
-    summary="(R, Q), with a second reorder point on the level and a quantity of its own for the emergency source.",
+    summary=(
+        "(R, Q), with a second reorder point on the level and a quantity of its own for the emergency source."
+    ),
     example={"item": examples.STEADY_SELLER, "options": {"effort": "quick"}},
     idle={**NO_STOCK, "emergency_point": -1, "emergency_quantity": 0},
     regular=BATCHES,

@@ -93,6 +93,7 @@ def engine() -> Callable[..., int]:
         *map(_array_type, (BOOK, ORDER, TOTALS, float, float)),
         *(types.int64, _array_type(float, 2), _array_type(EVENT)),
     )
-    # The dispatcher would work out these types anew at each call, holding the GIL for longer than a short run takes.
+    # The dispatcher would work out these types anew at each call, holding the GIL for longer than a
+    # short run takes.
     entry_point: Callable[..., int] = _compile(numba.njit, arguments, run, nogil=True).get_overload(arguments)
     return entry_point

@@ -229,7 +229,10 @@ def _decide(
 def _scheduled_event(
     setup: Setup, terms: Terms, book: Record, orders: Record, sums: Record, log: Record
 ) -> float:
-    """Handle the next event that is no demand. Gives the time since the review if it is a decision, else −1."""
+    """Handle the next event that is no demand.
+
+    Gives the time since the review if it is a decision, else −1.
+    """
     since_review, time, margin = -1.0, book.next_event, abs(setup.arrival_lead)
     # Events of one moment go: the old step closes, a batch ends, orders arrive, the rules decide.
     if book.next_closing <= time + margin:

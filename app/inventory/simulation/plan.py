@@ -136,7 +136,10 @@ def plan_for(item: Item, policy: Policy, options: RunOptions) -> Plan:
         advice = (
             f"With {count} replications the horizon can be at most {figure(0.99 * room)}"
             if room > plan.window
-            else "Even the warm-up is too long: use fewer replications, or describe a very fast mover as normal or gamma"
+            else (
+                "Even the warm-up is too long: use fewer replications, or describe a very fast mover as "
+                "normal or gamma"
+            )
         )
         raise InputError(
             "options.horizon",

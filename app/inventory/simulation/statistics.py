@@ -57,6 +57,10 @@ def cost_sums(item: Item, policy: Policy, totals: Records, in_transit: bool) -> 
     return costs
 
 
+def total_costs(item: Item, policy: Policy, totals: Records, in_transit: bool) -> Floats:
+    return sum(cost_sums(item, policy, totals, in_transit).values(), np.zeros(len(totals)))
+
+
 def estimate(plan: Plan, policy: Policy, totals: Records, in_transit: bool) -> Estimate:
     item, time = plan.item, totals["time"]
     sums = cost_sums(item, policy, totals, in_transit)
@@ -79,7 +83,7 @@ def estimate(plan: Plan, policy: Policy, totals: Records, in_transit: bool) -> E
             bounded.append(measure)
         measures[measure] = 1 - miss, width
     half_width = Performance(
-        cost=ratio(sum(sums.values(), np.zeros(len(time))), time)[1],
+        cost=ratio(total_costs(item, policy, totals, in_transit), time)[1],
         cost_breakdown=CostBreakdown(**{name: width for name, (_, width) in costs.items()}),
         **{name: width for name, (_, width) in measures.items()},
     )
@@ -104,7 +108,10 @@ def _warnings(totals: Records, windows: float, bounded: list[Measure]) -> list[N
         )
         warnings.append(notice("no_stockout_observed", message))
     if windows < _FEW_WINDOWS:
-        message = f"The run covers only about {windows:.0f} order cycles, too few to trust its intervals. Raise the horizon."
+        message = (
+            f"The run covers only about {windows:.0f} order cycles, too few to trust its intervals. Raise "
+            "the horizon."
+        )
         warnings.append(notice("short_run", message))
     supplied = (totals["regular_units"] + totals["emergency_units"]).sum()
     if windows >= _FEW_WINDOWS and totals["backorders"].any() and supplied < 0.97 * totals["demand"].sum():

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from scipy import optimize
@@ -37,10 +38,7 @@ def demand_blocks(plan: Plan, key: tuple[int, ...]) -> Iterator[Block]:
         blocks = _on_grid(1.0, [(phase, _table_sampler(demand.per_unit))], sizes, count)
     else:
         cuts = plan.cuts
-        parts = [
-            ((start + end) / 2, _flow_sampler(demand, end - start))
-            for start, end in zip(cuts, cuts[1:], strict=False)
-        ]
+        parts = [((start + end) / 2, _flow_sampler(demand, end - start)) for start, end in pairwise(cuts)]
         blocks = _on_grid(cuts[-1], parts, sizes, count)
     for block in blocks:
         yield block
@@ -119,7 +117,10 @@ def _before_cutting(mean: float, sd: float) -> tuple[float, float]:
 
 
 def lead_time_draws(plan: Plan, key: tuple[int, ...]) -> Iterator[Floats]:
-    """Blocks with a row of regular and a row of emergency lead times. Gamma keeps both moments and the sign."""
+    """Blocks with a row of regular and a row of emergency lead times.
+
+    Gamma keeps both moments and the sign.
+    """
     sources = plan.item.regular, plan.item.emergency
     if not any(source and source.lead_time_sd for source in sources):
         yield np.zeros((2, 1))

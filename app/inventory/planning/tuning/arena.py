@@ -14,7 +14,7 @@ from app.inventory.policies.kind import Policy
 from app.inventory.policies.options import RunOptions
 from app.inventory.simulation.plan import LONGEST_DAYS, Plan
 from app.inventory.simulation.runner import Records, Runner
-from app.inventory.simulation.statistics import MISSES, cost_sums, unseen_chance
+from app.inventory.simulation.statistics import MISSES, total_costs, unseen_chance
 from app.inventory.simulation.streams import demand_blocks
 
 FEWEST_WINDOWS = 30
@@ -94,10 +94,7 @@ class Arena:
         self.meter.simulated += len(runners) * self.plan.events
 
     def _score(self, policy: Policy, totals: Records) -> Score:
-        costs = (
-            sum(cost_sums(self.item, policy, totals, self.in_transit).values(), np.zeros(len(totals)))
-            / totals["time"]
-        )
+        costs = total_costs(self.item, policy, totals, self.in_transit) / totals["time"]
         missed, base = (totals[name] for name in MISSES[targeted_measure(self.item)])
         count, trials = len(base), base.sum()
         if not trials:

@@ -47,7 +47,7 @@ class LocalSearch:
             # A real parameter keeps three digits of its scale: no run could tell finer ones apart.
             step = knob.step or 10 ** (np.floor(np.log10(value if knob.ratio else knob.scale)) - 2)
             columns.append(np.clip(np.round(np.round(value / step) * step, 9), knob.low, knob.high))
-        return np.array(columns).T + 0.0
+        return np.asarray(np.array(columns).T + 0.0)
 
     def _policy(self, parent: Policy, values: Floats) -> Policy | None:
         changes = {knob.name: float(value) for knob, value in zip(self.knobs, values, strict=True)}

@@ -38,8 +38,12 @@ class Result:
     """The best of each other search, when it was dropped."""
 
 
-def race(searches: Sequence[LocalSearch], outline: Plan, budget: float, options: RunOptions) -> Result:
-    alive, dropped, done = list(searches), [], 0.0
+def race(
+    searches: Sequence[LocalSearch], outline: Plan, budget: float, options: RunOptions, protect: str = ""
+) -> Result:
+    """The kind named by `protect` is never dropped."""
+    alive, done = list(searches), 0.0
+    dropped: list[Policy] = []
     for number, heat in enumerate(_HEATS):
         arena = _arena(alive, outline, heat.share * budget, heat.runs, options, number)
         weights = [math.sqrt(arena.price_of(search.ranked[0])) * len(search.knobs) for search in alive]
@@ -56,8 +60,11 @@ def race(searches: Sequence[LocalSearch], outline: Plan, budget: float, options:
             for search in alive
             if arena.merit(search.ranked[0]) <= leader + abs(leader) * 0.15 / 2**number
         ]
-        dropped = [search.ranked[0] for search in alive if search not in close[: heat.survivors]] + dropped
-        alive = close[: heat.survivors]
+        kept = [
+            search for search in alive if search in close[: heat.survivors] or search.kind.name == protect
+        ]
+        dropped = [search.ranked[0] for search in alive if search not in kept] + dropped
+        alive = kept
     arena = _arena(alive, outline, _FINAL_SHARE * budget, _FINAL_RUNS, options, len(_HEATS))
     choices = [(search, _choose(search, arena)) for search in alive]
     work.meter().report(1.0)

@@ -14,14 +14,15 @@ from app.inventory.planning.tuning.local_search import LocalSearch
 from app.inventory.planning.tuning.race import race
 from app.inventory.policies.kind import Kind, Policy, Proposal
 from app.inventory.policies.options import Effort, RunOptions, SolveOptions
+from app.inventory.policies.registry import KINDS
 from app.inventory.simulation.plan import Plan, outline
 from app.inventory.simulation.runner import Records
 from app.inventory.simulation.simulate import replicate
 
 # What a recommendation may take, counted in demands of a plain (R, Q) simulation. One kind gets half.
 BUDGETS: dict[Effort, float] = {"quick": 15e6, "standard": 150e6, "thorough": 1200e6}
-CONFIRMATION_SHARE = 0.15
-FIRST_CONFIRMATION_STREAM = 100
+_CONFIRMATION_SHARE = 0.15
+_FIRST_CONFIRMATION_STREAM = 100
 _CONFIRMATIONS = 4
 _FEWEST_RUNS = 20
 _REPLICATIONS = 4
@@ -33,7 +34,12 @@ class Tuned:
     evaluation: Evaluation
     totals: Records | None = None
     """Of the confirming run; None when a formula was exact."""
-    stream: int = FIRST_CONFIRMATION_STREAM
+    demand: tuple[Plan, int] | None = None
+    """The plan and stream of that run. Runs that agree in both met the same demand."""
+
+    @property
+    def has_emergency_rule(self) -> bool:
+        return KINDS[self.policy.kind].emergency is not None
 
 
 def solved_exactly(kind: Kind[Any], item: Item, options: SolveOptions) -> Tuned | None:
@@ -74,11 +80,11 @@ def tune(kind: Kind[Any], item: Item, options: SolveOptions) -> Tuned:
     search, budget = search_for(kind, item, options), BUDGETS[options.effort] / 2
     work.spend(4 * budget)
     plan = outline(item, search.starts[0])
-    with work.stage(0.0, 1 - CONFIRMATION_SHARE):
-        [(_, policy)] = race([search], plan, (1 - CONFIRMATION_SHARE) * budget, options).finalists
-    with work.stage(1 - CONFIRMATION_SHARE, 1.0):
+    with work.stage(0.0, 1 - _CONFIRMATION_SHARE):
+        [(_, policy)] = race([search], plan, (1 - _CONFIRMATION_SHARE) * budget, options).finalists
+    with work.stage(1 - _CONFIRMATION_SHARE, 1.0):
         return confirm(
-            confirmation_plan(plan, policy, CONFIRMATION_SHARE * budget), policy, options, search.raised
+            confirmation_plan(plan, policy, _CONFIRMATION_SHARE * budget), policy, options, search.raised
         )
 
 
@@ -86,19 +92,21 @@ def confirmation_plan(plan: Plan, policy: Policy, budget: float) -> Plan:
     return sized(plan, budget / plan.weight(policy), _REPLICATIONS)
 
 
-def run_fresh(
-    plan: Plan, policy: Policy, options: RunOptions, stream: int = FIRST_CONFIRMATION_STREAM
-) -> Tuned:
+def run_fresh(plan: Plan, policy: Policy, options: RunOptions, stream: int | None = None) -> Tuned:
+    stream = stream or _FIRST_CONFIRMATION_STREAM
     totals = replicate(plan, policy, (options.seed, stream))
-    return Tuned(policy, from_run(plan, policy, totals, options), totals, stream)
+    return Tuned(policy, from_run(plan, policy, totals, options), totals, (plan, stream))
 
 
 def confirm(
     plan: Plan, policy: Policy, options: RunOptions, raised: Callable[[Policy, float], Policy | None]
 ) -> Tuned:
-    """Simulate on fresh streams. A policy that misses its target there is raised, and tried on others again."""
+    """Simulate on fresh streams.
+
+    A policy that misses its target there is raised, and tried on others again.
+    """
     for attempt in range(_CONFIRMATIONS):
-        tuned = run_fresh(plan, policy, options, FIRST_CONFIRMATION_STREAM + attempt)
+        tuned = run_fresh(plan, policy, options, _FIRST_CONFIRMATION_STREAM + attempt)
         safer = raised(policy, 0.05 * 3**attempt) if target_missed(plan.item, tuned.evaluation) else None
         if safer is None:
             break

@@ -1,0 +1,45 @@
+# Paths are relative, so the checkout may live under a path with spaces.
+PYTHON ?= python3
+PY := .venv/bin/python
+
+.PHONY: run test lint openapi lock install
+
+run: .venv/installed  ## Start the service with the demo catalogue. ARGS="--port 9000" passes options.
+	$(PY) -m app serve --demo $(ARGS)
+
+test: .venv/installed-dev  ## Run the tests. ARGS="-k decide" passes options.
+	$(PY) -m pytest $(ARGS)
+
+lint: .venv/installed-dev  ## Check style, types, import layers, migrations and the OpenAPI document.
+	$(PY) -m ruff check .
+	$(PY) -m ruff format --check .
+	$(PY) -m mypy
+	.venv/bin/lint-imports
+	folder=$$(mktemp -d /tmp/restock-check.XXXXXX) && chmod 711 "$$folder" && trap 'rm -rf "$$folder"' EXIT \
+		&& export RESTOCK_DATABASE_URL= RESTOCK_DATA_DIR="$$folder" \
+		&& $(PY) -m alembic upgrade head && $(PY) -m alembic check
+	$(PY) -m app openapi | cmp - openapi/openapi.json || { echo "openapi/openapi.json is stale: run make openapi"; exit 1; }
+
+openapi: .venv/installed  ## Regenerate the OpenAPI document.
+	$(PY) -m app openapi > openapi/openapi.json
+
+lock: .venv/installed  ## Pin the dependencies anew, after a change to pyproject.toml.
+	$(PY) -m pip install --quiet uv
+	$(PY) -m uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml -o requirements.txt
+	$(PY) -m uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --extra dev -c requirements.txt -o requirements-dev.txt
+
+install: .venv/installed  ## Install into .venv.
+
+.venv/created:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+		|| { echo "Restock needs Python 3.11 or later. Name one: make PYTHON=python3.12"; exit 1; }
+	$(PYTHON) -m venv .venv
+	touch $@
+
+.venv/installed: .venv/created requirements.txt pyproject.toml
+	$(PY) -m pip install --quiet --disable-pip-version-check -r requirements.txt -e .
+	touch $@
+
+.venv/installed-dev: .venv/installed requirements-dev.txt
+	$(PY) -m pip install --quiet --disable-pip-version-check -r requirements-dev.txt
+	touch $@

@@ -1,0 +1,247 @@
+"""Routes for stored items, their policies and their decisions, in the order in which they are first used."""
+
+from datetime import datetime
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import BeforeValidator, Field
+
+from app.api import examples
+from app.api.errors import body_is, documented
+from app.api.parameters import Conditions, Database, Filter, ItemKey, Pages, Wait, zone_of
+from app.api.responses import MAY_BE_UNCHANGED, MAY_QUEUE, answer, conditional, performed
+from app.inventory.decisions.snapshot import Snapshot
+from app.inventory.errors import InputError
+from app.inventory.item import Item
+from app.inventory.policies.registry import AnyPolicy
+from app.services import decisions, items, policies
+from app.services.optimizing import (
+    Optimization,
+    OptimizeCatalogue,
+    OptimizeItem,
+    Outcomes,
+    StoredRecommendation,
+    StoredSolution,
+)
+from app.services.paging import Page
+from app.services.records import LoggedDecision, PolicyVersion, StoredDecision, StoredItem
+from app.storage.decisions import ActionFilter
+
+daily = APIRouter(tags=["Run a stored item"], responses=documented(404))
+managing = APIRouter(tags=["Manage the catalogue"], responses=documented(404))
+
+_READ_ONLY: Any = Field(None, exclude=True, json_schema_extra={"readOnly": True})
+
+
+class ItemToStore(Item):
+    """An item. It may carry the fields that reading adds, so that it can be read, edited and sent back."""
+
+    sku: str | None = _READ_ONLY
+    location: str | None = _READ_ONLY
+    version: int | None = _READ_ONLY
+    updated_at: datetime | None = _READ_ONLY
+
+
+def _parameters_only(body: Any) -> Any:
+    """A policy version that was read can be sent back too."""
+    if isinstance(body, dict) and {"version", "stale"} <= body.keys():
+        return {
+            name: value
+            for name, value in body.items()
+            if name == "kind" or name not in PolicyVersion.model_fields
+        }
+    return body
+
+
+@daily.put(
+    "/items/{sku}",
+    response_model=StoredItem,
+    responses={201: {"model": StoredItem, "description": "Created"}, **documented(412)},
+    summary="1. Store an item",
+)
+async def put_item(
+    database: Database,
+    key: ItemKey,
+    condition: Conditions,
+    item: Annotated[ItemToStore, examples.body("A spare part", examples.ITEM)],
+) -> Response:
+    """A change makes a new version, marks the policy `stale`, and decides the latest snapshot again."""
+    for name, addressed in key._asdict().items():
+        if getattr(item, name) not in (None, addressed):
+            raise InputError(name, f"Must be left out, or be the one in the address: {addressed!r}")
+    stored, created = await items.put_item(database, key, item, condition)
+    return answer(stored, 201 if created else 200)
+
+
+@daily.post(
+    "/items/{sku}/optimize",
+    response_model=StoredSolution | StoredRecommendation,
+    responses=MAY_QUEUE,
+    summary="2. Optimise its policy",
+)
+async def optimize_item(
+    database: Database,
+    key: ItemKey,
+    wait: Wait,
+    body: Annotated[
+        Optimization,
+        examples.body(
+            "Solve one kind and activate it",
+            {"kind": "rq_run_out", "activate": True},
+            best=(
+                "Preview the best of all kinds",
+                {"kind": "best", "options": {"effort": "quick"}, "activate": False},
+            ),
+        ),
+    ],
+) -> Response:
+    return await performed(database, OptimizeItem(**dict(body), **key._asdict()), wait)
+
+
+@daily.post(
+    "/items/{sku}/snapshots",
+    response_model=StoredDecision,
+    responses=documented(409),
+    summary="3. Post its stock, get a decision",
+)
+async def post_snapshot(
+    request: Request,
+    database: Database,
+    key: ItemKey,
+    snapshot: Annotated[Snapshot, examples.body("Six on hand", examples.SNAPSHOT)],
+) -> Response:
+    """The same snapshot again gives the same decision.
+
+    An older one is logged, and does not become current.
+    """
+    with body_is("snapshot"):
+        return answer(await decisions.post_snapshot(database, key, snapshot.in_utc(zone_of(request))))
+
+
+@daily.get(
+    "/items/{sku}/decision",
+    response_model=StoredDecision,
+    responses=MAY_BE_UNCHANGED | documented(409),
+    summary="4. Poll its decision",
+)
+async def get_decision(database: Database, key: ItemKey, condition: Conditions) -> Response:
+    return conditional(await decisions.get_decision(database, key), condition)
+
+
+@daily.get(
+    "/decisions",
+    response_model=Page[StoredDecision],
+    responses=MAY_BE_UNCHANGED,
+    summary="5. List what to order",
+)
+async def list_decisions(
+    database: Database,
+    paging: Pages,
+    condition: Conditions,
+    action: Annotated[
+        ActionFilter | None,
+        Query(
+            description=(
+                "`any` action; an `order` from either source; a `regular` order; an `emergency` action "
+                "of any sort."
+            )
+        ),
+    ] = None,
+    group: Filter = None,
+    location: Filter = None,
+) -> Response:
+    """Current decisions: emergency actions, then regular orders, then the rest, each by stock-out
+    chance and run-out date.
+    """
+    return conditional(await decisions.list_current(database, action, group, location, paging), condition)
+
+
+@managing.get("/items", response_model=Page[StoredItem], responses=MAY_BE_UNCHANGED, summary="List items")
+async def list_items(
+    database: Database, paging: Pages, condition: Conditions, group: Filter = None, location: Filter = None
+) -> Response:
+    return conditional(await items.list_items(database, group, location, paging), condition)
+
+
+@managing.get("/items/{sku}", response_model=StoredItem, responses=MAY_BE_UNCHANGED, summary="Read an item")
+async def get_item(database: Database, key: ItemKey, condition: Conditions) -> Response:
+    return conditional(await items.get_item(database, key), condition)
+
+
+@managing.put(
+    "/items/{sku}/policy",
+    response_model=PolicyVersion,
+    responses=documented(412),
+    summary="Set an item's policy",
+)
+async def put_policy(
+    database: Database,
+    key: ItemKey,
+    condition: Conditions,
+    policy: Annotated[
+        AnyPolicy, BeforeValidator(_parameters_only), examples.body("The run-out rule", examples.POLICY)
+    ],
+) -> Response:
+    """Decides the latest snapshot again.
+
+    Sending a stale policy unchanged confirms it for the item as it is now.
+    """
+    with body_is("policy"):
+        return answer(await policies.put_policy(database, key, policy, condition))
+
+
+@managing.get(
+    "/items/{sku}/policy",
+    response_model=PolicyVersion,
+    responses=MAY_BE_UNCHANGED,
+    summary="Read an item's policy",
+)
+async def get_policy(database: Database, key: ItemKey, condition: Conditions) -> Response:
+    return conditional(await policies.get_policy(database, key), condition)
+
+
+@managing.get(
+    "/items/{sku}/policies",
+    response_model=Page[PolicyVersion],
+    responses=MAY_BE_UNCHANGED,
+    summary="List its policy versions",
+)
+async def list_policies(database: Database, key: ItemKey, paging: Pages, condition: Conditions) -> Response:
+    """Newest first."""
+    return conditional(await policies.list_policies(database, key, paging), condition)
+
+
+@managing.get(
+    "/items/{sku}/decisions",
+    response_model=Page[LoggedDecision],
+    responses=MAY_BE_UNCHANGED,
+    summary="Read its decision log",
+)
+async def list_item_decisions(
+    database: Database, key: ItemKey, paging: Pages, condition: Conditions
+) -> Response:
+    """Newest first, each with the snapshot, item and policy behind it. The log outlives the item."""
+    return conditional(await decisions.list_log(database, key, paging), condition)
+
+
+@managing.post(
+    "/optimizations", response_model=Outcomes, responses=MAY_QUEUE, summary="Optimise a group or all items"
+)
+async def optimize_catalogue(
+    database: Database,
+    wait: Wait,
+    task: Annotated[
+        OptimizeCatalogue, examples.body("Preview (R, Q) for every item", {"kind": "rq", "activate": False})
+    ],
+) -> Response:
+    """Runs as a job that all workers share.
+
+    An item that cannot be solved is reported, and keeps its policy.
+    """
+    return await performed(database, task, wait)
+
+
+@managing.delete("/items/{sku}", status_code=204, responses=documented(412), summary="Delete an item")
+async def delete_item(database: Database, key: ItemKey, condition: Conditions) -> None:
+    """Its decision log stays."""
+    await items.delete_item(database, key, condition)

@@ -1,0 +1,44 @@
+"""Routes to follow and cancel jobs."""
+
+from typing import Annotated
+from uuid import UUID
+
+from fastapi import APIRouter, Path, Response
+
+from app.api.errors import documented
+from app.api.parameters import Conditions, Database, Pages, Wait
+from app.api.responses import MAY_BE_UNCHANGED, answer, conditional
+from app.services import jobs
+from app.services.errors import NotFoundError
+from app.services.jobs import Job, Status
+from app.services.paging import Page
+
+router = APIRouter(tags=["Jobs"], responses=documented(404))
+
+JobId = Annotated[str, Path(alias="id", description="From a 202 answer, or from the list of jobs.")]
+
+
+def _uuid(text: str) -> UUID:
+    try:
+        return UUID(text)
+    except ValueError:
+        raise NotFoundError("There is no such job: a job's id is a UUID.") from None
+
+
+@router.get("/jobs", response_model=Page[Job], responses=MAY_BE_UNCHANGED, summary="List jobs")
+async def list_jobs(
+    database: Database, paging: Pages, condition: Conditions, status: Status | None = None
+) -> Response:
+    """Newest first, without their results."""
+    return conditional(await jobs.list_jobs(database, status, paging), condition)
+
+
+@router.get("/jobs/{id}", response_model=Job, responses=MAY_BE_UNCHANGED, summary="Follow a job")
+async def get_job(database: Database, job_id: JobId, wait: Wait, condition: Conditions) -> Response:
+    return conditional(await jobs.get_job(database, _uuid(job_id), wait), condition)
+
+
+@router.delete("/jobs/{id}", response_model=Job, responses=documented(409), summary="Cancel a job")
+async def cancel_job(database: Database, job_id: JobId) -> Response:
+    """A running job stops within about a second. Policies that it has already activated stay."""
+    return answer(await jobs.cancel_job(database, _uuid(job_id)))

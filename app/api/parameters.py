@@ -1,0 +1,98 @@
+"""What routes take from a request besides its body."""
+
+import re
+from datetime import tzinfo
+from typing import Annotated, Any
+from urllib.parse import unquote
+
+from fastapi import Depends, Header, Path, Query, Request
+from sqlalchemy.ext.asyncio import AsyncEngine
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from app.inventory.errors import InputError, read_as
+from app.inventory.fields import Name
+from app.services.paging import Paging
+from app.services.preconditions import Precondition
+from app.storage.items import Key
+
+_ITEMS = "/v1/items/"
+_WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?(\d{1,9}(?:\.\d+)?)', re.IGNORECASE)
+
+
+class KeepSkusEncoded:
+    """Route item paths before they are decoded, so that the SKU `AB%2F12` stays one segment."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self.app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http" and _ITEMS in scope["path"] and scope.get("raw_path"):
+            scope["path"] = scope["raw_path"].decode(errors="replace")
+        await self.app(scope, receive, send)
+
+
+async def _database(request: Request) -> AsyncEngine:
+    database: AsyncEngine = request.app.state.database
+    return database
+
+
+def zone_of(request: Request) -> tzinfo:
+    zone: tzinfo = request.app.state.settings.timezone
+    return zone
+
+
+def item_key(example: str) -> Any:
+    """The dependency for an item's key, with a SKU for the documentation to try."""
+
+    async def key(
+        sku: Annotated[
+            str,
+            Path(description="Any text, percent-encoded.", openapi_examples={example: {"value": example}}),
+        ],
+        location: Annotated[Name, Query()] = "main",
+    ) -> Key:
+        try:
+            return Key(read_as(Name, unquote(sku, errors="strict"), "sku"), location)
+        except UnicodeDecodeError:
+            raise InputError("sku", "Must be percent-encoded UTF-8") from None
+
+    return Depends(key)
+
+
+async def _paging(
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    cursor: Annotated[
+        str | None, Query(max_length=8000, description="The `next_cursor` of the page before.")
+    ] = None,
+) -> Paging:
+    return Paging(limit, cursor)
+
+
+async def _precondition(
+    if_match: Annotated[str | None, Header(description="Go ahead only if the ETag is still this.")] = None,
+    if_none_match: Annotated[
+        str | None, Header(description="An ETag you hold, or `*` to create only.")
+    ] = None,
+) -> Precondition:
+    return Precondition(if_match, if_none_match)
+
+
+async def _wait(
+    prefer: Annotated[
+        str | None,
+        Header(
+            description="`wait=SECONDS`: wait that long for a job, and answer its result if it is done.",
+            openapi_examples={"wait": {"summary": "Wait up to a minute", "value": "wait=60"}},
+        ),
+    ] = None,
+) -> float:
+    found = _WAIT.search(prefer or "")
+    return float(found[1]) if found else 0.0
+
+
+Database = Annotated[AsyncEngine, Depends(_database)]
+ItemKey = Annotated[Key, item_key("FILTER-100")]
+Pages = Annotated[Paging, Depends(_paging)]
+Conditions = Annotated[Precondition, Depends(_precondition)]
+Wait = Annotated[float, Depends(_wait)]
+Filter = Annotated[Name | None, Query()]

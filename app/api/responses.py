@@ -1,0 +1,54 @@
+"""Turning what services give into HTTP answers."""
+
+import hashlib
+from typing import Any
+
+from fastapi import Response
+from pydantic import BaseModel
+from pydantic_core import to_json
+from sqlalchemy.ext.asyncio import AsyncEngine
+
+from app.api.errors import documented, problem_response
+from app.services.jobs import Job, perform
+from app.services.preconditions import Precondition
+from app.services.problems import problem
+from app.services.tasks import Task
+
+_JSON = "application/json"
+
+MAY_QUEUE: dict[int | str, dict[str, Any]] = {
+    202: {"model": Job, "description": "Queued as a job, which `Location` points to"},
+    **documented(409),
+}
+MAY_BE_UNCHANGED: dict[int | str, dict[str, Any]] = {304: {"description": "Not Modified"}, **documented(412)}
+
+
+def answer(model: BaseModel, status: int = 200, headers: dict[str, str] | None = None) -> Response:
+    """Serialised once and not validated again. A stored resource carries its ETag."""
+    etag = getattr(model, "etag", None)
+    return Response(to_json(model), status, {**(headers or {}), **({"ETag": etag} if etag else {})}, _JSON)
+
+
+def conditional(model: BaseModel, condition: Precondition) -> Response:
+    """The answer to a GET. Lists and jobs have no version, so their ETag is a digest of their content."""
+    body = to_json(model)
+    etag = getattr(model, "etag", None) or f'"{hashlib.blake2b(body, digest_size=12).hexdigest()}"'
+    condition.require_match(etag)
+    headers = {"ETag": etag, "Cache-Control": "no-cache"}
+    return (
+        Response(status_code=304, headers=headers)
+        if condition.already_has(etag)
+        else Response(body, 200, headers, _JSON)
+    )
+
+
+async def performed(database: AsyncEngine, task: Task, wait: float) -> Response:
+    outcome = await perform(database, task, wait)
+    if not isinstance(outcome, Job):
+        return answer(outcome)
+    path = f"/v1/jobs/{outcome.id}"
+    if wait and outcome.status == "succeeded":
+        return Response(to_json(outcome.result), 200, {"Content-Location": path}, _JSON)
+    if wait and outcome.status in ("failed", "cancelled"):
+        return problem_response(outcome.error or problem(409, f"The job {outcome.id} was cancelled."))
+    return answer(outcome, 202, {"Location": path})

@@ -1,0 +1,156 @@
+"""Turn a contest into a recommendation, with its reason."""
+
+from typing import Any
+
+from app.inventory import work
+from app.inventory.errors import InputError
+from app.inventory.formulas.objective import require_holding_cost, require_reason_to_stock
+from app.inventory.item import Item
+from app.inventory.planning.evaluation import evaluate, require_costs, target_missed
+from app.inventory.planning.recommendation import extras
+from app.inventory.planning.recommendation.answers import (
+    Candidate,
+    Comparison,
+    Recommendation,
+    RecommendOptions,
+)
+from app.inventory.planning.recommendation.contest import Contest, hold_contest
+from app.inventory.planning.recommendation.eligibility import BASELINE
+from app.inventory.planning.solving import idle_policy
+from app.inventory.planning.tuning.tune import Tuned, confirmation_plan, run_fresh
+from app.inventory.policies.kind import TUNED, Policy
+from app.inventory.policies.options import EvaluateOptions
+from app.inventory.policies.registry import KINDS
+from app.inventory.results import Notice, figure, notice, percent
+from app.inventory.simulation.plan import outline
+
+
+def check_recommendable(item: Item) -> None:
+    require_costs(KINDS[BASELINE], item)
+    if item.demand.mean:
+        require_holding_cost(item)
+        require_reason_to_stock(item)
+
+
+def recommend(item: Item, options: RecommendOptions, active: Policy | None = None) -> Recommendation:
+    check_recommendable(item)
+    if not item.demand.mean:
+        return _without_demand(item)
+    asked = options.frontier + options.break_even
+    main = 1 / (1 + 0.6 * asked)
+    with work.stage(0.0, main):
+        contest = hold_contest(item, options)
+    winner, baseline = contest.winner, contest.baseline
+    saving, half_width = contest.saving(winner, baseline) if winner is not baseline else (0.0, 0.0)
+    entries = [
+        entry for entry in (baseline, contest.challenger, *contest.others) if entry and entry is not winner
+    ]
+    ranked = sorted(
+        (_candidate(item, entry) for entry in entries),
+        key=lambda one: (not one.meets_target, one.performance.cost),
+    )
+    warnings = [*winner.evaluation.warnings, *target_missed(item, winner.evaluation)]
+    if contest.challenger and winner is baseline:
+        warnings.append(
+            notice("emergency_does_not_pay", "No emergency policy that was tried beats the single source.")
+        )
+    further: dict[str, Any] = {}
+    if active:
+        further["active"] = _compared(contest, active, warnings)
+    if options.frontier:
+        with work.stage(main, main + (1 - main) / asked):
+            further["frontier"] = extras.frontier(contest, options)
+    if options.break_even:
+        with work.stage(1 - (1 - main) / asked, 1.0):
+            further["break_even_premium"] = extras.break_even_premium(contest, options)
+    best = _candidate(item, winner)
+    return Recommendation(
+        **{name: value for name, value in best if name != "meets_target"},
+        baseline=_candidate(item, baseline),
+        saving=saving,
+        saving_half_width=half_width,
+        saving_share=saving / baseline.evaluation.performance.cost if saving else 0.0,
+        reason=_reason(contest),
+        candidates=[best, *ranked],
+        skipped=contest.skipped,
+        warnings=warnings,
+        **further,
+    )
+
+
+def _candidate(item: Item, entry: Tuned) -> Candidate:
+    return Candidate(
+        policy=entry.policy,
+        performance=entry.evaluation.performance,
+        half_width=entry.evaluation.half_width,
+        method=TUNED if entry.totals is not None else entry.evaluation.method,
+        meets_target=not target_missed(item, entry.evaluation),
+    )
+
+
+def _compared(contest: Contest, policy: Policy, warnings: list[Notice]) -> Comparison | None:
+    item, kind, winner = contest.item, KINDS[policy.kind], contest.winner
+    try:
+        require_costs(kind, item)
+        kind.check(item, policy)
+        if not kind.simulated:
+            raise InputError("policy.kind", "It plans a single period")
+    except InputError as error:
+        warnings.append(
+            notice("active_policy_not_compared", f"The active policy cannot be compared ({error}).")
+        )
+        return None
+    entry = winner
+    if policy != winner.policy:
+        plan, own = contest.plan, outline(item, policy)
+        if own.review_period != plan.review_period or own.window > 4 * plan.window:
+            plan = confirmation_plan(own, policy, plan.events)
+        entry = run_fresh(plan, policy, contest.options, winner.demand[1] if winner.demand else None)
+    saving, half_width = contest.saving(winner, entry) if entry is not winner else (0.0, 0.0)
+    return Comparison(
+        **{**dict(_candidate(item, entry)), "method": "active"}, saving=saving, saving_half_width=half_width
+    )
+
+
+def _reason(contest: Contest) -> str:
+    baseline, challenger, per = contest.baseline, contest.challenger, f"a {contest.item.time_unit}"
+    cost = baseline.evaluation.performance.cost
+    plain = f"the best single-source policy ({baseline.policy.kind}, {figure(cost)} {per})"
+    if challenger is None:
+        return f"No policy with an emergency rule could be tried (see skipped), so take {plain}."
+    saving, noise = contest.saving(challenger, baseline)
+    performance = challenger.evaluation.performance
+    rival = f"{challenger.policy.kind} costs {figure(performance.cost)} {per}"
+    if contest.winner is challenger and saving <= noise:
+        return f"{rival} and meets the service target, which {plain} did not."
+    if contest.winner is challenger:
+        share = performance.emergency_share
+        usage = f" It buys {percent(share)} of demand from the emergency source." if share else ""
+        return (
+            f"{rival}, which is {figure(saving, 3)} ± {figure(noise, 2)} ({percent(saving / cost)}) less "
+            f"than {plain}.{usage}"
+        )
+    if not contest.meets_target(challenger):
+        verdict = "but misses the service target"
+    elif saving < -noise:
+        verdict = "which is more"
+    else:
+        verdict = f"a difference within the noise of ± {figure(noise, 2)}"
+    return f"Emergency ordering does not pay for this item: take {plain}. At best, {rival}, {verdict}."
+
+
+def _without_demand(item: Item) -> Recommendation:
+    policy = idle_policy(KINDS[BASELINE], item)
+    evaluation = evaluate(item, policy, EvaluateOptions())
+    best = _candidate(item, Tuned(policy, evaluation))
+    return Recommendation(
+        **{name: value for name, value in best if name != "meets_target"},
+        baseline=best,
+        saving=0.0,
+        saving_half_width=0.0,
+        saving_share=0.0,
+        reason="No demand is expected, so hold no stock and order only what is asked for.",
+        candidates=[best],
+        skipped=[],
+        warnings=evaluation.warnings,
+    )

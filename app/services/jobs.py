@@ -1,0 +1,89 @@
+"""Hand tasks to the worker pool, and follow them."""
+
+import asyncio
+import time
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any, Literal
+from uuid import UUID
+
+from sqlalchemy.ext.asyncio import AsyncEngine
+
+from app.inventory import work
+from app.inventory.fields import Model
+from app.services.errors import ConflictError, NotFoundError
+from app.services.paging import Page, Paging
+from app.services.problems import Problem
+from app.services.tasks import Task
+from app.storage import jobs
+from app.storage.items import Row
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+
+LONGEST_WAIT = 600.0
+
+
+class Job(Model):
+    id: UUID
+    type: str
+    status: Status
+    progress: float
+    """From 0 to 1."""
+    result: dict[str, Any] | None
+    """What the route would have answered at once. Lists of jobs leave it out."""
+    error: Problem | None
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+
+
+def _job(row: Row) -> Job:
+    times = {name: getattr(row, name) for name in ("created_at", "started_at", "finished_at")}
+    return Job(
+        **{name: getattr(row, name) for name in ("id", "type", "status", "result", "error")},
+        **{name: moment and moment.astimezone(UTC) for name, moment in times.items()},
+        progress=1.0 if row.status == "succeeded" else row.progress or 0.0,
+    )
+
+
+async def perform(database: AsyncEngine, task: Task, wait: float) -> Model:
+    """The task's result if it is light; otherwise its job, after up to `wait` seconds."""
+    if task.may_be_light:
+        try:
+            return await task.run(database, None, work.Meter(work.REQUEST_OPERATIONS))
+        except work.OverBudgetError:
+            pass
+    shares = await task.plan(database)
+    async with database.begin() as connection:
+        job_id = await jobs.add(connection, task.type, task.model_dump(mode="json"), shares)
+    return await get_job(database, job_id, wait)
+
+
+async def get_job(database: AsyncEngine, job_id: UUID, wait: float = 0.0) -> Job:
+    started = time.monotonic()
+    deadline = started + min(wait, LONGEST_WAIT)
+    while True:
+        async with database.connect() as connection:
+            row = await jobs.find(connection, job_id)
+        if row is None:
+            raise NotFoundError(f"There is no job {job_id}.")
+        now = time.monotonic()
+        if row.status not in jobs.UNFINISHED or now >= deadline:
+            return _job(row)
+        # Waiting a tenth of the time so far adds little to a short job and little load for a long one.
+        await asyncio.sleep(min(deadline - now, 0.25, 0.01 + (now - started) / 10))
+
+
+async def cancel_job(database: AsyncEngine, job_id: UUID) -> Job:
+    """Policies that a catalogue job has already activated stay active."""
+    async with database.begin() as connection:
+        await jobs.finish(connection, job_id, "cancelled")
+    job = await get_job(database, job_id)
+    if job.status != "cancelled":
+        raise ConflictError(f"The job has already {job.status}.")
+    return job
+
+
+async def list_jobs(database: AsyncEngine, status: Status | None, paging: Paging) -> Page[Job]:
+    async with database.connect() as connection:
+        return await paging.fetch(partial(jobs.page, connection, status), {"number": int}, _job)

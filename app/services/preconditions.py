@@ -1,0 +1,34 @@
+"""Conditional requests, checked under the same lock as the write."""
+
+from dataclasses import dataclass
+
+from app.services.errors import PreconditionError
+
+
+def _tags(header: str) -> set[str]:
+    return {tag.strip() for tag in header.split(",")}
+
+
+@dataclass(frozen=True)
+class Precondition:
+    if_match: str | None = None
+    if_none_match: str | None = None
+
+    def already_has(self, etag: str | None) -> bool:
+        if self.if_none_match is None or etag is None:
+            return False
+        return bool({"*", etag, f"W/{etag}"} & _tags(self.if_none_match))
+
+    def require_match(self, etag: str | None) -> None:
+        if self.if_match is not None and (etag is None or not {"*", etag} & _tags(self.if_match)):
+            state = f"its ETag is now {etag}" if etag else "it does not exist"
+            raise PreconditionError(f"If-Match does not hold: {state}. Read it again before you change it.")
+
+    def check(self, etag: str | None) -> None:
+        """`etag` is None for a resource that does not exist."""
+        self.require_match(etag)
+        if self.already_has(etag):
+            raise PreconditionError(f"If-None-Match does not hold: it exists, with the ETag {etag}.")
+
+
+UNCONDITIONAL = Precondition()

@@ -1,0 +1,44 @@
+"""Errors in the form of RFC 9457, for HTTP answers and for failed jobs."""
+
+from http import HTTPStatus
+
+from app.inventory.errors import FieldError, InputError
+from app.inventory.fields import Model
+from app.inventory.work import OverBudgetError
+from app.services.compute import too_large
+from app.services.errors import ConflictError, NotFoundError, PreconditionError
+
+STATUSES: dict[type[Exception], int] = {NotFoundError: 404, ConflictError: 409, PreconditionError: 412}
+REFUSALS: tuple[type[Exception], ...] = (InputError, OverBudgetError, *STATUSES)
+_IN_DETAIL = 3
+
+
+class Problem(Model):
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+    errors: list[FieldError] = []
+    """For a 422: each field at fault, and what would be valid."""
+
+
+def problem(status: int, detail: str) -> Problem:
+    # Python changed its name for 422 in 3.13.
+    return Problem(
+        title="Unprocessable Content" if status == 422 else HTTPStatus(status).phrase,
+        status=status,
+        detail=detail,
+    )
+
+
+def invalid_input(errors: list[FieldError]) -> Problem:
+    detail = "; ".join(f"{error.field}: {error.message}" for error in errors[:_IN_DETAIL])
+    return problem(422, detail).model_copy(update={"errors": errors})
+
+
+def problem_of(refusal: Exception) -> Problem:
+    if isinstance(refusal, OverBudgetError):
+        refusal = too_large()
+    if isinstance(refusal, InputError):
+        return invalid_input([refusal.detail])
+    return problem(STATUSES[type(refusal)], str(refusal))

@@ -1,0 +1,1 @@
+"""PostgreSQL: tables, queries, the job queue and the embedded server."""

@@ -1,0 +1,113 @@
+"""Queries on jobs and their parts. procrastinate's own tables only hand the parts to workers."""
+
+from collections.abc import Sequence
+from typing import Any
+from uuid import UUID, uuid4
+
+import procrastinate
+import sqlalchemy as sa
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from app.storage.items import Row
+from app.storage.tables import job_parts, jobs
+
+QUEUE_TASK = "run_part"
+UNFINISHED = ("queued", "running")
+
+# It never opens a pool of its own: it writes on the connection of the job's transaction.
+_queue = procrastinate.App(connector=procrastinate.PsycopgConnector())
+
+_progress = (
+    sa.select(sa.func.avg(job_parts.c.progress)).where(job_parts.c.job_id == jobs.c.id).scalar_subquery()
+)
+_SUMMARY = sa.select(
+    *(column for column in jobs.c if column.name not in ("request", "result")), _progress.label("progress")
+)
+
+
+def _part(job_id: UUID, number: int) -> sa.ColumnElement[bool]:
+    return (job_parts.c.job_id == job_id) & (job_parts.c.number == number)
+
+
+async def add(connection: AsyncConnection, kind: str, request: dict[str, Any], shares: Sequence[Any]) -> UUID:
+    job_id = uuid4()
+    await connection.execute(jobs.insert().values(id=job_id, type=kind, status="queued", request=request))
+    parts = [{"job_id": job_id, "number": number, "share": share} for number, share in enumerate(shares)]
+    await connection.execute(job_parts.insert(), parts)
+    driver = (await connection.get_raw_connection()).driver_connection
+    # A single calculation usually has someone waiting for it, so it goes ahead of catalogue work.
+    deferrer = _queue.configure_task(QUEUE_TASK, connection=driver, priority=int(len(parts) == 1))
+    arguments: list[dict[str, Any]] = [{"job_id": str(job_id), "number": part["number"]} for part in parts]
+    await deferrer.batch_defer_async(*arguments)
+    return job_id
+
+
+async def find(connection: AsyncConnection, job_id: UUID) -> Row | None:
+    return (await connection.execute(_SUMMARY.add_columns(jobs.c.result).where(jobs.c.id == job_id))).first()
+
+
+async def page(
+    connection: AsyncConnection, status: str | None, after: Sequence[Any] | None, limit: int
+) -> Sequence[Row]:
+    """Newest first, without results."""
+    query = _SUMMARY.add_columns(sa.null().label("result")).order_by(jobs.c.number.desc())
+    if status:
+        query = query.where(jobs.c.status == status)
+    if after:
+        query = query.where(jobs.c.number < after[0])
+    return (await connection.execute(query.limit(limit))).all()
+
+
+async def lock_unfinished(connection: AsyncConnection, job_id: UUID) -> Row | None:
+    query = sa.select(jobs.c.type, jobs.c.request).where(jobs.c.id == job_id, jobs.c.status.in_(UNFINISHED))
+    return (await connection.execute(query.with_for_update(key_share=True))).first()
+
+
+async def start_part(connection: AsyncConnection, job_id: UUID, number: int) -> Row | None:
+    """Count an attempt at the part. None if it already has its result."""
+    started = jobs.update().where(jobs.c.id == job_id, jobs.c.status == "queued")
+    await connection.execute(started.values(status="running", started_at=sa.func.now()))
+    attempt = job_parts.update().where(_part(job_id, number), job_parts.c.result.is_(None))
+    counted = attempt.values(attempts=job_parts.c.attempts + 1).returning(
+        job_parts.c.share, job_parts.c.attempts
+    )
+    return (await connection.execute(counted)).first()
+
+
+async def forgive_attempt(connection: AsyncConnection, job_id: UUID, number: int) -> None:
+    await connection.execute(
+        job_parts.update().where(_part(job_id, number)).values(attempts=job_parts.c.attempts - 1)
+    )
+
+
+async def report_progress(connection: AsyncConnection, job_id: UUID, number: int, progress: float) -> bool:
+    """False when the part is no longer wanted."""
+    update = job_parts.update().where(_part(job_id, number), job_parts.c.result.is_(None))
+    return (
+        await connection.execute(update.values(progress=sa.func.greatest(job_parts.c.progress, progress)))
+    ).rowcount > 0
+
+
+async def finish_part(
+    connection: AsyncConnection, job_id: UUID, number: int, result: Any
+) -> list[Any] | None:
+    """Keep the part's first result. Gives all results, in order, once every part has one."""
+    unfinished = job_parts.c.result.is_(None)
+    await connection.execute(
+        job_parts.update().where(_part(job_id, number), unfinished).values(result=result, progress=1)
+    )
+    if await connection.scalar(sa.select(sa.exists().where(job_parts.c.job_id == job_id, unfinished))):
+        return None
+    results = sa.select(job_parts.c.result).where(job_parts.c.job_id == job_id).order_by(job_parts.c.number)
+    return list(await connection.scalars(results))
+
+
+async def finish(
+    connection: AsyncConnection, job_id: UUID, status: str, result: Any = None, error: Any = None
+) -> None:
+    """End the job unless it has ended. Removing its parts is what tells their workers to stop."""
+    ending = jobs.update().where(jobs.c.id == job_id, jobs.c.status.in_(UNFINISHED))
+    await connection.execute(
+        ending.values(status=status, result=result, error=error, finished_at=sa.func.now())
+    )
+    await connection.execute(job_parts.delete().where(job_parts.c.job_id == job_id))

@@ -1,0 +1,148 @@
+"""The schema. Versions, snapshots and decisions are only ever added; `items` points at the current ones."""
+
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import JSONB
+
+metadata = sa.MetaData(
+    naming_convention={
+        "pk": "%(table_name)s_pkey",
+        "fk": "%(table_name)s_%(column_0_N_name)s_fkey",
+        "uq": "%(table_name)s_%(column_0_N_name)s_key",
+    }
+)
+
+# Byte order: the same paging on every server, whatever its locale.
+_Key = sa.Text(collation="C")
+_Optional = JSONB(none_as_null=True)
+
+
+def _id() -> sa.Column[int]:
+    return sa.Column("id", sa.BigInteger, sa.Identity(), primary_key=True)
+
+
+def _item_id(**options: Any) -> sa.Column[int]:
+    return sa.Column("item_id", sa.BigInteger, sa.ForeignKey("items.id"), nullable=False, **options)
+
+
+def _created_at() -> sa.Column[Any]:
+    return sa.Column("created_at", sa.DateTime(timezone=True), nullable=False, server_default=sa.func.now())
+
+
+def _refers_to(table: str, version: str) -> sa.ForeignKeyConstraint:
+    return sa.ForeignKeyConstraint(["item_id", version], [f"{table}.item_id", f"{table}.version"])
+
+
+items = sa.Table(
+    "items",
+    metadata,
+    _id(),
+    sa.Column("sku", _Key, nullable=False),
+    sa.Column("location", _Key, nullable=False),
+    sa.Column("item_group", _Key),
+    sa.Column("version", sa.Integer, nullable=False),
+    sa.Column("policy_version", sa.Integer),
+    sa.Column("snapshot_id", sa.BigInteger),
+    # A deleted item keeps its row, because its decision log stays.
+    sa.Column("deleted", sa.Boolean, nullable=False),
+    sa.UniqueConstraint("sku", "location"),
+    sa.Index("items_by_group", "item_group", "sku", "location"),
+)
+
+item_versions = sa.Table(
+    "item_versions",
+    metadata,
+    _item_id(primary_key=True),
+    sa.Column("version", sa.Integer, primary_key=True),
+    sa.Column("document", JSONB, nullable=False),
+    _created_at(),
+)
+
+policies = sa.Table(
+    "policies",
+    metadata,
+    _item_id(primary_key=True),
+    sa.Column("version", sa.Integer, primary_key=True),
+    sa.Column("item_version", sa.Integer, nullable=False),
+    sa.Column("document", JSONB, nullable=False),
+    # How it was found: method, options, performance and warnings.
+    sa.Column("origin", JSONB, nullable=False),
+    _created_at(),
+    _refers_to("item_versions", "item_version"),
+)
+
+snapshots = sa.Table(
+    "snapshots",
+    metadata,
+    _id(),
+    _item_id(),
+    sa.Column("as_of", sa.DateTime(timezone=True), nullable=False),
+    sa.Column("digest", sa.LargeBinary, nullable=False),
+    sa.Column("document", JSONB, nullable=False),
+    _created_at(),
+    sa.UniqueConstraint("item_id", "digest"),
+)
+
+decisions = sa.Table(
+    "decisions",
+    metadata,
+    _id(),
+    _item_id(),
+    sa.Column("snapshot_id", sa.BigInteger, sa.ForeignKey("snapshots.id"), nullable=False),
+    sa.Column("item_version", sa.Integer, nullable=False),
+    sa.Column("policy_version", sa.Integer, nullable=False),
+    sa.Column("document", JSONB, nullable=False),
+    _created_at(),
+    _refers_to("item_versions", "item_version"),
+    _refers_to("policies", "policy_version"),
+    sa.UniqueConstraint("snapshot_id", "item_version", "policy_version"),
+    sa.Index("decisions_by_item", "item_id", "id"),
+)
+
+# What lists filter and sort by is copied here, so that a page is one index scan at any size.
+URGENCY = ("tier", "safety", "runs_out", "item_id")
+current_decisions = sa.Table(
+    "current_decisions",
+    metadata,
+    _item_id(primary_key=True),
+    sa.Column("decision_id", sa.BigInteger, sa.ForeignKey("decisions.id"), nullable=False),
+    sa.Column("location", _Key, nullable=False),
+    sa.Column("item_group", _Key),
+    sa.Column("regular_action", sa.Text, nullable=False),
+    sa.Column("emergency_action", sa.Text, nullable=False),
+    sa.Column("tier", sa.SmallInteger, nullable=False),
+    sa.Column("safety", sa.SmallInteger, nullable=False),
+    sa.Column("runs_out", sa.BigInteger, nullable=False),
+    sa.Index("current_decisions_by_urgency", *URGENCY),
+    sa.Index("current_decisions_by_location", "location", *URGENCY),
+    sa.Index("current_decisions_by_group", "item_group", *URGENCY),
+)
+
+jobs = sa.Table(
+    "jobs",
+    metadata,
+    sa.Column("id", sa.Uuid, primary_key=True),
+    sa.Column("number", sa.BigInteger, sa.Identity(), nullable=False, unique=True),
+    sa.Column("type", sa.Text, nullable=False),
+    sa.Column("status", sa.Text, nullable=False),
+    sa.Column("request", JSONB, nullable=False),
+    # Plain JSON keeps the order of an answer's fields.
+    sa.Column("result", sa.JSON(none_as_null=True)),
+    sa.Column("error", _Optional),
+    _created_at(),
+    sa.Column("started_at", sa.DateTime(timezone=True)),
+    sa.Column("finished_at", sa.DateTime(timezone=True)),
+)
+
+# The pieces of an unfinished job, which different workers can take.
+job_parts = sa.Table(
+    "job_parts",
+    metadata,
+    sa.Column("job_id", sa.Uuid, sa.ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    sa.Column("number", sa.Integer, primary_key=True),
+    sa.Column("share", JSONB, nullable=False),
+    sa.Column("attempts", sa.Integer, nullable=False, server_default="0"),
+    sa.Column("progress", sa.Float, nullable=False, server_default="0"),
+    sa.Column("result", sa.JSON(none_as_null=True)),
+)

@@ -1,0 +1,45 @@
+import json
+
+import pytest
+
+from tests.support.service import ROOT, WAIT
+
+CASES = [
+    pytest.param(case, id=f"{path.stem}: {case['name']}")
+    for path in sorted((ROOT / "tests/figures").glob("*.jsonl"))
+    for case in map(json.loads, path.read_text(encoding="utf-8").splitlines())
+]
+
+
+def check(answer, expectations):
+    for key, expected in expectations.items():
+        value = answer
+        for part in key.split("."):
+            value = value[part]
+        match expected:
+            case {"near": centre, "within": tolerance}:
+                assert value == pytest.approx(centre, abs=tolerance), key
+            case {"at_most": limit}:
+                assert value <= limit, key
+            case {"at_least": limit}:
+                assert value >= limit, key
+            case {"has_code": code}:
+                assert code in [warning["code"] for warning in value], key
+            case _:
+                assert value == expected, key
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_answer_holds_the_reference_figures(client, case):
+    response = client.post(case["path"], json=case["body"], headers=WAIT)
+    assert response.status_code == 200, response.text
+    check(response.json(), case["expect"])
+    if case["path"] == "/v1/recommend":
+        again = {
+            "item": case["body"]["item"],
+            "policy": response.json()["policy"],
+            "options": {"seed": 77, "horizon": 1e6},
+        }
+        if again["item"].get("review_period"):
+            again["options"]["horizon"] = 2e5
+        check(client.post("/v1/simulate", json=again, headers=WAIT).json(), case["expect"])

@@ -1,0 +1,41 @@
+import itertools
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support.service import Service, reachable_folder
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+_numbers = itertools.count(1)
+
+
+@pytest.fixture(scope="session")
+def service():
+    """`restock serve --demo` on embedded PostgreSQL, shared by the tests that do not break it."""
+    with (
+        reachable_folder() as folder,
+        Service("--demo", "--data-dir", folder, timezone="Europe/Berlin") as running,
+    ):
+        yield running
+        assert "Traceback" not in running.log, running.log
+
+
+@pytest.fixture
+def client(service):
+    return service.client
+
+
+@pytest.fixture
+def name():
+    """A SKU, group or location that no other test uses."""
+    return f"test-{next(_numbers)}"
+
+
+@pytest.fixture
+def folder():
+    with reachable_folder() as path:
+        yield path

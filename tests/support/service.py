@@ -1,0 +1,114 @@
+"""Real Restock processes for tests and benchmarks."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import httpx
+import psutil
+
+ROOT = Path(__file__).parents[2]
+RESTOCK = [sys.executable, "-m", "app"]
+WAIT = {"Prefer": "wait=120"}
+
+
+@contextmanager
+def reachable_folder():
+    """pytest's own folders are private, and as root PostgreSQL runs as another user."""
+    folder = Path(tempfile.mkdtemp(prefix="restock test ", dir="/tmp"))
+    folder.chmod(0o711)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def environment(**settings):
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("RESTOCK_")}
+    return inherited | {f"RESTOCK_{name.upper()}": str(value) for name, value in settings.items()}
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def eventually(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        if result := condition():
+            return result
+        time.sleep(0.05)
+    raise AssertionError(f"Not true after {seconds} seconds: {condition}")
+
+
+def run(*arguments, **settings):
+    command = [*RESTOCK, *map(str, arguments)]
+    return subprocess.run(
+        command, cwd=ROOT, env=environment(**settings), capture_output=True, text=True, timeout=120
+    )
+
+
+class Command:
+    def __init__(self, *arguments, **settings):
+        self.output = tempfile.NamedTemporaryFile(prefix="restock-log-")  # noqa: SIM115
+        command = [*RESTOCK, *map(str, arguments)]
+        self.process = subprocess.Popen(
+            command, cwd=ROOT, env=environment(**settings), stdout=self.output, stderr=self.output
+        )
+
+    @property
+    def log(self):
+        return Path(self.output.name).read_text()
+
+    def children(self, marker):
+        found = []
+        for child in psutil.Process(self.process.pid).children():
+            with suppress(psutil.Error):
+                if marker in " ".join(child.cmdline()):
+                    found.append(child)
+        return found
+
+    @property
+    def workers(self):
+        return self.children("app.jobs.worker")
+
+    def stop(self):
+        self.process.terminate()
+        return self.process.wait(60)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+        self.output.close()
+
+
+class Service(Command):
+    def __init__(self, *arguments, **settings):
+        port = free_port()
+        super().__init__("serve", "--port", port, *arguments, **settings)
+        self.client = httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=150, trust_env=False)
+        try:
+            eventually(self.is_ready, 240)
+        except BaseException:
+            self.stop()
+            raise
+
+    def is_ready(self):
+        assert self.process.poll() is None, self.log
+        with suppress(httpx.TransportError):
+            return self.client.get("/health/ready").status_code == 200
+        return False
+
+    def __exit__(self, *_):
+        self.client.close()
+        super().__exit__()
