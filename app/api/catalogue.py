@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from app.api import examples
 from app.api.errors import body_is, documented
-from app.api.parameters import Conditions, Database, Filter, ItemKey, Pages, Wait, zone_of
+from app.api.parameters import Conditions, Database, Filter, ItemKey, Pages, Wait, item_key, zone_of
 from app.api.responses import MAY_BE_UNCHANGED, MAY_QUEUE, answer, conditional, performed
 from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.errors import InputError
@@ -26,6 +26,7 @@ from app.services.optimizing import (
 from app.services.paging import Page
 from app.services.records import LoggedDecision, PolicyVersion, StoredDecision, StoredItem
 from app.storage.decisions import ActionFilter
+from app.storage.items import Key
 
 daily = APIRouter(tags=["Run a stored item"], responses=documented(404))
 managing = APIRouter(tags=["Manage the catalogue"], responses=documented(404))
@@ -242,6 +243,8 @@ async def optimize_catalogue(
 
 
 @managing.delete("/items/{sku}", status_code=204, responses=documented(412), summary="Delete an item")
-async def delete_item(database: Database, key: ItemKey, condition: Conditions) -> None:
-    """Its decision log stays."""
+async def delete_item(
+    database: Database, key: Annotated[Key, item_key("SCRAP-1")], condition: Conditions
+) -> None:
+    """Its decision log stays. The example's SKU is in the demo catalogue."""
     await items.delete_item(database, key, condition)

@@ -6,7 +6,7 @@ from fastapi import Body
 
 from app.inventory.policies import examples
 
-ITEM = examples.PART_3 | {"description": "Hydraulic filter"}
+ITEM = examples.FILTER
 POLICY = {"kind": "rq_run_out", "reorder_point": 38, "order_quantity": 8}
 SNAPSHOT = {
     "as_of": "2026-03-02T08:00:00Z",

@@ -132,7 +132,15 @@ class Item(Model):
         ):
             if duration > longest:
                 raise invalid(field, f"Must be at most {longest:g} {self.time_unit}s. Is time_unit right?")
+        if 0 < self.review_period < self.minute:
+            raise invalid(
+                "review_period", f"Must be 0 for continuous review, or at least a minute: {self.minute:.3g}"
+            )
         return self
+
+    @property
+    def minute(self) -> float:
+        return self.day / 1440
 
     @property
     def day(self) -> float:

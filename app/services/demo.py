@@ -1,7 +1,7 @@
 """A small catalogue from the literature, each item with a policy and a current decision."""
 
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from sqlalchemy.ext.asyncio import AsyncEngine
@@ -26,6 +26,8 @@ class _Entry:
     orders: list[tuple[float, float]]
     """Quantity, and days until it is due. Stock and orders are made up."""
     options: dict[str, Any] = field(default_factory=dict)
+    as_of: datetime | None = None
+    """By default, when the demo is loaded."""
 
 
 # The thesis turned part 5's target into this backorder cost for its dual index policy.
@@ -44,6 +46,11 @@ CATALOGUE = {
         1400,
         [(1080, days) for days in (11, 13, 16, 19, 21)],
         {"method": "formula", "safety_factor": 2.4, "demand_parameter": 0.6},
+    ),
+    # The examples in Swagger UI work on these two, in any order. Their snapshot must be newer than this one.
+    "FILTER-100": _Entry(examples.FILTER, "rq", 44, [], as_of=datetime(2026, 3, 1, tzinfo=UTC)),
+    "SCRAP-1": _Entry(
+        examples.STEADY_SELLER | {"description": "A made-up item to try deleting"}, "min_max", 80, []
     ),
 }
 _MARK = Key("PART-3")
@@ -69,12 +76,13 @@ async def load_demo(database: AsyncEngine, now: datetime) -> None:
         await Optimization(kind=entry.kind, options=entry.options).apply(
             database, key, work.Meter(work.JOB_OPERATIONS)
         )
+        as_of = entry.as_of or now
         orders = [
-            {"id": f"PO-{number}", "quantity": quantity, "expected_at": now + timedelta(days=days)}
+            {"id": f"PO-{number}", "quantity": quantity, "expected_at": as_of + timedelta(days=days)}
             for number, (quantity, days) in enumerate(entry.orders, start=1)
         ]
         await post_snapshot(
             database,
             key,
-            Snapshot.model_validate({"as_of": now, "on_hand": entry.on_hand, "open_orders": orders}),
+            Snapshot.model_validate({"as_of": as_of, "on_hand": entry.on_hand, "open_orders": orders}),
         )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import signal, special
+from scipy import fft, special
 
 from app.inventory import search, work
 from app.inventory.arrays import Floats, Values
@@ -15,6 +15,7 @@ from app.inventory.errors import InputError
 LONGEST_TABLE = 10_000_000
 # Less probability than this is left outside `low` and `high`.
 TAIL = 1e-15
+_DIRECT_PRODUCTS = 1e6
 
 
 class Distribution(ABC):
@@ -161,8 +162,15 @@ class Table(Distribution):
 
     def plus(self, other: "Table") -> "Table":
         """The sum of two independent quantities with the same step."""
-        reserve_table(len(self.chances) + len(other.chances))
-        return Table(signal.convolve(self.chances, other.chances), self.low + other.low, self.step)
+        count = reserve_table(len(self.chances) + len(other.chances) - 1)
+        if len(self.chances) * len(other.chances) < _DIRECT_PRODUCTS:
+            chances = np.convolve(self.chances, other.chances)
+        else:
+            length = fft.next_fast_len(count, real=True)
+            chances = fft.irfft(fft.rfft(self.chances, length) * fft.rfft(other.chances, length), length)[
+                :count
+            ]
+        return Table(np.asarray(chances, float), self.low + other.low, self.step)
 
 
 def _sums_from_the_right(values: Floats) -> Floats:

@@ -4,16 +4,19 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, integrate, signal
+import scipy
+from scipy import fft
 
 from app.inventory import work
-from app.inventory.arrays import Floats
+from app.inventory.arrays import Floats, Values
 from app.inventory.demand.distributions import Table, reserve_table
 from app.inventory.demand.models import OrderedDemand
 from app.inventory.item import Item
 from app.inventory.rules.state import NO_LOOKUP, Lookup
 
 _INTERVALS = 128
+# The rule never stocks up beyond this many times the largest lead-time demand.
+_MOST_SURPLUS = 8
 
 
 def future_costs(item: Item, reorder_point: float, quantity: float, penalty: float) -> Lookup:
@@ -28,16 +31,28 @@ def future_costs(item: Item, reorder_point: float, quantity: float, penalty: flo
         return NO_LOOKUP
     point, batch = math.floor(reorder_point + 1e-9), max(1, math.ceil(quantity - 1e-9))
     times, highest, backorders, unfilled = _shortages(item.model_dump_json())
+
+    def cost_rates(stocks: Values, rows: slice) -> Floats:
+        columns = np.clip(stocks, 0, highest).astype(np.intp)
+        short = backorders[rows, columns] + np.maximum(-stocks, 0.0)
+        held = item.holding * (stocks - demand.mean * times[rows, None] + short)
+        return np.asarray(
+            held + item.backorder * short + (item.shortage + penalty) * demand.mean * unfilled[rows, columns]
+        )
+
+    # More stock is worth having until holding it costs what the plain policy does on average.
+    average = cost_rates(point + 1.0 + np.arange(reserve_table(batch)), slice(-1, None)).mean()
+    average += item.regular.order_cost * demand.mean / batch
+    surplus = min(average / item.holding if item.holding else math.inf, _MOST_SURPLUS * highest)
     lowest = min(point, -1)
-    stocks = lowest + np.arange(reserve_table(max(point + batch, 0) + highest - lowest + 2), dtype=float)
+    stocks = lowest + np.arange(
+        reserve_table(max(point + batch, surplus) + highest - lowest + 2), dtype=float
+    )
     work.spend(reserve_table(len(times) * len(stocks)) / 2)
-    columns = np.clip(stocks, 0, highest).astype(np.intp)
-    short = backorders[:, columns] + np.maximum(-stocks, 0.0)
-    rates = item.holding * (stocks - demand.mean * times[:, None] + short) + item.backorder * short
-    rates += (item.shortage + penalty) * demand.mean * unfilled[:, columns]
+    rates = cost_rates(stocks, slice(None))
     values = _relative_values(rates[-1] / demand.order_rate, point + 1 - lowest, batch, demand.sizes)
     least = np.minimum.accumulate(values[::-1])[::-1]
-    until = integrate.cumulative_simpson(rates, x=times, axis=0, initial=0.0)
+    until = scipy.integrate.cumulative_simpson(rates, x=times, axis=0, initial=0.0)
     return Lookup(times, float(lowest), 1.0, np.ascontiguousarray(np.vstack([until, values, least])))
 
 
@@ -76,5 +91,5 @@ def _relative_values(cost_per_stay: Floats, first: int, batch: int, sizes: Table
     above = slice(first + batch, None)
     work.spend(len(excess) * jumps[-1] / 4)
     recursion = np.append(1.0, -np.bincount(jumps, sizes.chances)[1:])
-    excess[above] = signal.lfilter([1.0], recursion, cost_per_stay[above] - window[place[above]])
+    excess[above] = scipy.signal.lfilter([1.0], recursion, cost_per_stay[above] - window[place[above]])
     return np.asarray(cycle[place] + excess)

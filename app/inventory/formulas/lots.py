@@ -35,7 +35,7 @@ def lots_from(source: Source, unit: float) -> Lots:
     else:
         # A flow's quantities stay real unless it comes in packs; a decision rounds them.
         step = source.multiple if source.multiple > 1 else 0.0
-    return Lots(float(search.round_up(source.smallest_order, step)), step)
+    return Lots(float(search.round_up(max(source.smallest_order, step), step)), step)
 
 
 def regular_lots(item: Item) -> Lots:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Literal, Self
 
 import numpy as np
+import scipy
 from pydantic import model_validator
-from scipy import signal
 
 from app.inventory import search, work
 from app.inventory.arrays import Floats, Values
@@ -100,7 +100,7 @@ class _Renewal:
         )
         falls = falls[: len(start)]
         work.spend(len(start) * len(falls) / 4)
-        return np.asarray(signal.lfilter([1.0], np.append(1.0, -falls[1:]), start))
+        return np.asarray(scipy.signal.lfilter([1.0], np.append(1.0, -falls[1:]), start))
 
     def service_term(self, measure: Measure, position: Values) -> Values:
         if measure != "cycle_service":

@@ -22,9 +22,10 @@ class OrderUpTo(LevelPolicy):
         return self.review_period
 
     def check(self, item: Item) -> None:
-        if self.review_period > _longest_period(item):
+        if not item.minute <= self.review_period <= _longest_period(item):
             raise InputError(
-                "policy.review_period", f"Must be at most {_longest_period(item):g} {item.time_unit}s"
+                "policy.review_period",
+                f"Must be from a minute to {_longest_period(item):g} {item.time_unit}s",
             )
 
 
@@ -39,6 +40,7 @@ def _best(item: Item) -> OrderUpTo:
         raise InputError(
             "item.review_period", "Give a review period above 0, or a regular.order_cost to derive it from"
         )
+    period = max(period, item.minute)
     return OrderUpTo(kind="order_up_to", order_up_to=best_level(item, period), review_period=period)
 
 

@@ -36,8 +36,7 @@ from app.inventory.rules.quantities import at_most, ceiling, emergency_order, fl
 from app.inventory.rules.state import NO_LOOKUP, Advice, Lookup, Parameters, Rule, State, Terms, compilable
 
 HorizonDistribution = Literal["normal", "item"]
-_SCAN_POINTS = 1024
-_SCAN_ROUNDS = 6
+_MOST_TRIES = 100_000
 _HALVINGS = 64
 
 
@@ -113,39 +112,25 @@ def _wanted(parameters: Parameters, stock: float, horizon: float, terms: Terms) 
 
 
 @compilable
-def _extra_cost(quantity: float, parameters: Parameters, terms: Terms, wait: float) -> float:
-    """Ke − q·K/Q + e·q + h·q·(t − Le)."""
-    per_unit = (
-        terms.premium - terms.order_cost / parameters[1] + terms.holding * (wait - terms.emergency_lead_time)
-    )
-    return terms.emergency_order_cost + per_unit * quantity
-
-
-@compilable
 def _advise(parameters: Parameters, stock: float, horizon: float, terms: Terms, state: State) -> Advice:
-    wanted, cost_limit = _wanted(parameters, stock, horizon, terms), parameters[3]
-    if wanted == 0:
-        return no_advice()
-    if cost_limit == math.inf:
-        return emergency_order(wanted, terms)
-    wait = time_to_regular_arrival(terms.emergency_lead_time, terms, state)
+    """The largest q ≤ q₀ with Ke − q·K/Q + e·q + h·q·(t − Le) ≤ cost limit × [F(x + q) − F(x)]."""
+    quantity, cost_limit = _wanted(parameters, stock, horizon, terms), parameters[3]
+    if quantity == 0 or cost_limit == math.inf:
+        return emergency_order(quantity, terms)
+    held = time_to_regular_arrival(terms.emergency_lead_time, terms, state) - terms.emergency_lead_time
+    per_unit = terms.premium - terms.order_cost / parameters[1] + terms.holding * held
     before = _chance(stock, horizon, terms)
-    # Scan down from q₀ for the largest quantity worth its cost: coarsely first, when q₀ is very large.
-    best, top = 0.0, wanted
-    for _ in range(_SCAN_ROUNDS):
-        stride = max(1.0, ceiling((top - best) / _SCAN_POINTS))
-        for index in range(_SCAN_POINTS):
-            quantity = top - index * stride
-            if quantity <= best:
-                break
-            gain = _chance(stock + quantity, horizon, terms) - before
-            if _extra_cost(quantity, parameters, terms, wait) <= cost_limit * gain:
-                best = quantity
-                break
-        if stride == 1:
+    for _ in range(_MOST_TRIES):
+        allowance = (
+            cost_limit * (_chance(stock + quantity, horizon, terms) - before) - terms.emergency_order_cost
+        )
+        if per_unit * quantity <= allowance:
+            return emergency_order(quantity, terms)
+        if per_unit <= 0 or allowance < per_unit:
             break
-        top = min(top, best + stride - 1)
-    return emergency_order(best, terms)
+        # A smaller quantity gains no more than this one, so it must fit this allowance.
+        quantity = min(quantity - 1, floor(allowance / per_unit))
+    return no_advice()
 
 
 @compilable

@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from app.inventory.arrays import Floats
 from app.inventory.demand.distributions import Normal, Table
@@ -111,7 +111,7 @@ def _before_cutting(mean: float, sd: float) -> tuple[float, float]:
     def excess(cut: float) -> float:
         return float(standard.squared_loss(cut) / standard.loss(cut) ** 2 - 1 - (sd / mean) ** 2)
 
-    cut = optimize.brentq(excess, -8.0, 20.0)
+    cut = scipy.optimize.brentq(excess, -8.0, 20.0)
     width = mean / float(standard.loss(cut))
     return -cut * width, width
 

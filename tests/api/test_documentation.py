@@ -1,0 +1,85 @@
+import json
+import re
+import shlex
+
+import jsonschema
+
+from app.inventory.policies.registry import KINDS
+from tests.support.service import ROOT
+
+
+def test_the_committed_openapi_document_is_current(client):
+    assert client.get("/openapi.json").json() == json.loads((ROOT / "openapi/openapi.json").read_text()), (
+        "Run make openapi"
+    )
+
+
+def test_swagger_ui_needs_nothing_from_outside(client):
+    page = client.get("/docs").text
+    assets = re.findall(r'(?:src|href)="([^"]+)"', page)
+    assert len(assets) >= 3
+    assert '"validatorUrl": null' in page
+    for asset in assets:
+        assert asset.startswith("/")
+        assert client.get(asset).status_code == 200
+
+
+def test_every_example_runs_in_the_order_of_the_page_and_answers_as_documented(client):
+    document, job, tried = client.get("/openapi.json").json(), None, set()
+    operations = [
+        (path, method, operation)
+        for path, methods in document["paths"].items()
+        for method, operation in methods.items()
+    ]
+    tags = [tag["name"] for tag in document["tags"]]
+    for path, method, operation in sorted(operations, key=lambda entry: tags.index(entry[2]["tags"][0])):
+        given = {
+            entry["name"]: next(iter(entry["examples"].values()))["value"]
+            for entry in operation.get("parameters", [])
+            if "examples" in entry
+        }
+        bodies = [None]
+        if "requestBody" in operation:
+            bodies = [
+                example["value"]
+                for example in operation["requestBody"]["content"]["application/json"]["examples"].values()
+            ]
+        for body in bodies:
+            response = client.request(
+                method, path.format(**given, id=job), json=body, headers={"Prefer": given.get("prefer", "")}
+            )
+            job = response.headers.get("content-location", f"/{job}").rpartition("/")[2]
+            expected = (409,) if operation["operationId"] == "cancel_job" else (200, 201, 204)
+            assert response.status_code in expected, (method, path, response.text)
+            if response.content:
+                schema = operation["responses"][str(response.status_code)]["content"][
+                    response.headers["content-type"]
+                ]["schema"]
+                jsonschema.validate(response.json(), schema | {"components": document["components"]})
+            tried.add(path)
+    assert {f"/v1/solve/{kind}" for kind in KINDS} < tried
+
+
+def test_the_readmes_curl_command_gives_the_decision_that_it_shows(client):
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    words = shlex.split(
+        re.search(r"^curl .*?(?=^```)", readme, re.MULTILINE | re.DOTALL)[0].replace("\\\n", "")
+    )
+    path = next(word for word in words if "/v1/" in word).partition(":8000")[2]
+    decision = client.post(path, json=json.loads(words[words.index("-d") + 1])).json()
+    shown = json.loads(re.search(r"```json\n(.*?)```", readme, re.DOTALL)[1])
+    assert decision["emergency"]["action"] == "order"
+    assert (shown["reason"], shown["emergency"]["quantity"]) == (
+        decision["reason"],
+        decision["emergency"]["quantity"],
+    )
+
+
+def test_the_docs_explain_every_warning_and_kind():
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "app").rglob("*.py"))
+    raised = set(re.findall(r'notice\(\s*"(\w+)"', source))
+    assert raised == set(
+        re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/warnings.md").read_text(encoding="utf-8"), re.MULTILINE)
+    )
+    models = (ROOT / "docs/models.md").read_text(encoding="utf-8")
+    assert not [kind for kind in KINDS if f"`{kind}`" not in models]

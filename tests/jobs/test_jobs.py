@@ -1,0 +1,145 @@
+import psycopg
+import pytest
+
+from app.storage.embedded.server import embedded_server
+from tests.support.samples import ITEM, RUN_OUT, changed, stock
+from tests.support.service import WAIT, Command, Service, eventually
+
+LONG_RUN = {"item": ITEM, "policy": RUN_OUT, "options": {"horizon": 1e5, "replications": 1000}}
+SHORT_RUN = LONG_RUN | {"options": {"horizon": 1e5, "replications": 60}}
+
+
+def started(client, path, body):
+    response = client.post(path, json=body)
+    assert (response.status_code, response.headers["location"]) == (202, f"/v1/jobs/{response.json()['id']}")
+    eventually(lambda: client.get(response.headers["location"]).json()["progress"] > 0)
+    return response.headers["location"]
+
+
+def test_a_job_gives_the_result_that_waiting_would(client):
+    body = {"item": ITEM, "kinds": ["rq", "rq_rush"], "field": "shortage_cost", "values": [0, 40, 400]}
+    queued = client.post("/v1/sensitivity", json=body)
+    job = client.get(queued.headers["location"], headers=WAIT).json()
+    assert (queued.status_code, job["status"], job["progress"], job["error"]) == (202, "succeeded", 1, None)
+    assert job["result"] == client.post("/v1/sensitivity", json=body, headers=WAIT).json()
+    points = job["result"]["points"]
+    assert [point["error"]["field"] for point in points[:2]] == ["item.backorder_cost", "item.shortage_cost"]
+    assert points[2]["solution"] == client.post("/v1/solve/rq", json={"item": ITEM}).json()
+    assert job["id"] in [
+        entry["id"] for entry in client.get("/v1/jobs", params={"status": "succeeded"}).json()["items"]
+    ]
+
+
+def test_a_solve_too_heavy_for_a_request_becomes_a_job(client):
+    item = changed(
+        ITEM, demand={"distribution": "poisson", "mean": 5000}, shortage_cost=None, backorder_cost=1
+    )
+    assert client.post("/v1/solve/rq", json={"item": item}).status_code == 200
+    queued = client.post("/v1/solve/min_max", json={"item": item})
+    assert queued.status_code == 202
+    assert client.get(queued.headers["location"], headers=WAIT).json()["result"]["method"] == "exact"
+
+
+def test_a_job_that_fails_says_why(client):
+    body = {
+        "item": changed(ITEM, shortage_cost=None),
+        "kinds": ["rq"],
+        "field": "holding_cost",
+        "values": [1],
+    }
+    job = client.get(client.post("/v1/sensitivity", json=body).headers["location"], headers=WAIT).json()
+    assert (job["status"], job["error"]["errors"][0]["field"]) == ("failed", "item.backorder_cost")
+    assert client.post("/v1/sensitivity", json=body, headers=WAIT).json() == job["error"]
+
+
+def test_the_api_answers_while_the_workers_are_busy_and_cancelling_frees_them(client):
+    running = [started(client, "/v1/simulate", LONG_RUN) for _ in range(2)]
+    waiting = client.post("/v1/simulate", json=LONG_RUN, headers={"Prefer": "wait=1"})
+    assert (waiting.status_code, waiting.json()["status"]) == (202, "queued")
+    assert (
+        client.post("/v1/decide", json={"item": ITEM, "policy": RUN_OUT, "snapshot": stock(5)}).status_code
+        == 200
+    )
+    assert [client.get(path).json()["status"] for path in running] == ["running"] * 2
+    for path in (waiting.headers["location"], *running):
+        assert client.delete(path).json()["status"] == "cancelled"
+    assert (
+        client.post(
+            "/v1/simulate", json=LONG_RUN | {"options": {"horizon": 500}}, headers={"Prefer": "wait=20"}
+        ).status_code
+        == 200
+    )
+    assert [(job["status"], job["result"]) for job in (client.get(path).json() for path in running)] == [
+        ("cancelled", None)
+    ] * 2
+
+
+def test_a_group_is_optimised_in_shares_and_a_bad_item_spoils_nothing(client, name):
+    for number in range(40):
+        client.put(
+            f"/v1/items/{name}-{number:02}",
+            json=changed(
+                ITEM, group=name, demand__mean=5 + number, holding_cost=None if number == 7 else 0.05
+            ),
+        )
+    client.put(f"/v1/items/{name}-outside", json=ITEM)
+    client.post(f"/v1/items/{name}-03/snapshots", json=stock(0))
+    result = client.post("/v1/optimizations", json={"kind": "rq", "group": name}, headers=WAIT).json()
+    assert [result[count] for count in ("total", "succeeded", "failed", "activated")] == [40, 39, 1, 39]
+    assert [entry["sku"] for entry in result["items"]] == [f"{name}-{number:02}" for number in range(40)]
+    assert result["items"][7]["error"]["field"] == "item.holding_cost"
+    assert result["items"][5]["policy"] == client.post("/v1/solve/rq", json={"item": ITEM}).json()["policy"]
+    assert client.get(f"/v1/items/{name}-03/decision").json()["regular"]["action"] == "order"
+    assert client.get(f"/v1/items/{name}-outside/policy").status_code == 404
+
+
+def test_an_item_that_changes_during_its_optimisation_is_not_overwritten(client, name):
+    client.put(f"/v1/items/{name}", json=ITEM)
+    job = started(
+        client, f"/v1/items/{name}/optimize", {"kind": "rq_run_out", "options": SHORT_RUN["options"]}
+    )
+    client.put(f"/v1/items/{name}/policy", json=RUN_OUT)
+    result = client.get(job, headers=WAIT).json()["result"]
+    assert (result["activated"], result["warnings"][-1]["code"]) == (False, "item_changed")
+    assert client.get(f"/v1/items/{name}/policy").json()["reorder_point"] == 220
+
+
+@pytest.fixture
+def fragile(folder):
+    with Service("--data-dir", folder, "--workers", 1, stalled_after_seconds=2) as service:
+        yield service
+
+
+def attempts(folder):
+    """At the one unfinished job."""
+    with embedded_server(folder, share=True) as url, psycopg.connect(url) as connection:
+        return connection.execute("SELECT attempts FROM job_parts").fetchone()[0]
+
+
+def test_a_killed_workers_job_is_finished_by_its_successor_but_not_for_ever(fragile, folder):
+    client = fragile.client
+    job = started(client, "/v1/simulate", SHORT_RUN)
+    fragile.workers[0].kill()
+    assert (
+        client.get(job, headers=WAIT).json()["result"]
+        == client.post("/v1/simulate", json=SHORT_RUN, headers=WAIT).json()
+    )
+
+    job = started(client, "/v1/simulate", LONG_RUN)
+    for attempt in (1, 2, 3):
+        eventually(lambda attempt=attempt: attempts(folder) == attempt)
+        fragile.workers[0].kill()
+    assert "given up" in client.get(job, headers=WAIT).json()["error"]["detail"]
+
+
+def test_workers_can_run_apart_from_the_api_and_hand_back_their_work_when_stopped(folder):
+    with Service("--data-dir", folder, "--workers", 0) as api:
+        job = api.client.post("/v1/simulate", json=LONG_RUN, headers={"Prefer": "wait=1"})
+        assert job.json()["status"] == "queued"
+        with Command("worker", "--data-dir", folder) as worker:
+            eventually(lambda: api.client.get(job.headers["location"]).json()["progress"] > 0)
+            assert worker.stop() == 0
+        assert attempts(folder) == 0
+        with Command("worker", "--data-dir", folder):
+            eventually(lambda: attempts(folder) == 1)
+            assert api.client.delete(job.headers["location"]).status_code == 200

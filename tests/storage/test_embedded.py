@@ -1,0 +1,114 @@
+import os
+import socket
+
+import psutil
+import psycopg
+import pytest
+from alembic import command
+
+from app.storage.embedded.server import embedded_server
+from app.storage.errors import SetupError
+from app.storage.migrate import _config, migrate, transaction
+from tests.support.samples import ITEM, RUN_OUT, stock
+from tests.support.service import Service, eventually, free_port, run
+
+
+def gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_an_acknowledged_decision_survives_a_kill_and_nothing_is_left_running(folder):
+    with Service("--data-dir", folder, "--workers", 1) as first:
+        first.client.put("/v1/items/A", json=ITEM)
+        first.client.put("/v1/items/A/policy", json=RUN_OUT)
+        second_serve = run("serve", "--data-dir", folder, "--port", free_port())
+        assert (second_serve.returncode, "already using" in second_serve.stderr) == (1, True)
+        [database], [worker] = first.children("postgres"), first.workers
+        assert not database.net_connections("tcp")
+        decision = first.client.post("/v1/items/A/snapshots", json=stock(5)).json()
+        first.process.kill()
+    eventually(lambda: gone(worker))
+    with Service("--data-dir", folder, "--workers", 1) as second:
+        assert second.client.get("/v1/items/A/decision").json() == decision
+        children = psutil.Process(second.process.pid).children()
+        assert second.stop() == 0
+    assert all(map(gone, [database, *children]))
+
+
+def test_the_service_recovers_when_its_database_is_killed(folder):
+    with Service("--data-dir", folder, "--workers", 0) as service:
+        service.client.put("/v1/items/A", json=ITEM)
+        [database] = service.children("postgres")
+        for process in (*database.children(), database):
+            process.kill()
+        away = service.client.get("/v1/items/A")
+        assert (away.status_code, away.headers["retry-after"]) == (503, "2")
+        eventually(lambda: service.client.get("/v1/items/A").status_code == 200)
+
+
+def test_a_database_url_switches_to_that_server_and_keeps_the_demo_out_of_real_data(folder):
+    with embedded_server(folder / "server", share=False) as url:
+        assert "restock migrate" in run("worker", database_url=url).stderr
+        with Service("--data-dir", folder / "unused", "--workers", 0, database_url=url) as service:
+            service.client.put("/v1/items/A", json=ITEM)
+        assert "items of its own" in run("serve", "--demo", "--port", free_port(), database_url=url).stderr
+        with psycopg.connect(url) as connection:
+            assert connection.execute("SELECT sku FROM items").fetchall() == [("A",)]
+    assert not (folder / "unused").exists()
+
+
+def test_migrations_match_the_tables_and_a_newer_database_is_refused(folder):
+    with embedded_server(folder, share=False) as url:
+        assert (migrate(url), migrate(url)) == (True, False)
+        with transaction(url) as connection:
+            config = _config()
+            config.attributes["connection"] = connection
+            command.check(config)
+            connection.exec_driver_sql("UPDATE alembic_version SET version_num = 'future'")
+        with pytest.raises(SetupError, match="newer than this Restock"):
+            migrate(url)
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="Only root runs PostgreSQL as another user")
+def test_root_is_told_what_to_do_about_a_folder_that_postgresql_cannot_reach(folder):
+    folder.chmod(0o700)
+    with (
+        pytest.raises(SetupError, match="Choose a --data-dir"),
+        embedded_server(folder / "data", share=False),
+    ):
+        pass
+    assert folder.stat().st_mode & 0o777 == 0o700
+
+
+def test_a_stale_process_number_is_not_mistaken_for_the_server(folder):
+    with embedded_server(folder, share=False):
+        record = (folder / "postgres/postmaster.pid").read_text().splitlines()
+    (folder / "postgres/postmaster.pid").write_text("\n".join([str(os.getpid()), *record[1:]]))
+    with embedded_server(folder, share=False) as url, psycopg.connect(url) as connection:
+        assert connection.execute("SELECT 1").fetchone() == (1,)
+
+
+@pytest.mark.parametrize(
+    ("settings", "hint"),
+    [
+        ({"database_url": "mysql://user:hush@127.0.0.1/x"}, "postgresql://"),
+        ({"database_url": f"postgresql://user:hush@127.0.0.1:{free_port()}/x"}, "Cannot connect"),
+        ({"timezone": "Mars/Olympus"}, "RESTOCK_TIMEZONE"),
+    ],
+)
+def test_a_wrong_setting_gets_a_plain_message(settings, hint):
+    result = run("migrate", **settings)
+    assert (result.returncode, hint in result.stderr) == (1, True)
+    assert "Traceback" not in result.stderr
+    assert "hush" not in result.stderr
+
+
+def test_a_port_in_use_gets_a_plain_message(folder):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert (
+            "another --host or --port"
+            in run("serve", "--data-dir", folder, "--port", taken.getsockname()[1]).stderr
+        )
