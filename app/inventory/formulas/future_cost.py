@@ -31,17 +31,19 @@ def future_costs(item: Item, reorder_point: float, quantity: float, penalty: flo
         return NO_LOOKUP
     point, batch = math.floor(reorder_point + 1e-9), max(1, math.ceil(quantity - 1e-9))
     times, highest, backorders, unfilled = _shortages(item.model_dump_json())
+    # The rows integrate over time from Le, except the last, which is the rate at L.
+    spans = np.append(times - times[0], 1.0)[:, None]
+    mean_demands = demand.mean * np.append((times**2 - times[0] ** 2) / 2, times[-1])[:, None]
 
-    def cost_rates(stocks: Values, rows: slice) -> Floats:
+    def costs(stocks: Values, rows: slice) -> Floats:
         columns = np.clip(stocks, 0, highest).astype(np.intp)
-        short = backorders[rows, columns] + np.maximum(-stocks, 0.0)
-        held = item.holding * (stocks - demand.mean * times[rows, None] + short)
-        return np.asarray(
-            held + item.backorder * short + (item.shortage + penalty) * demand.mean * unfilled[rows, columns]
-        )
+        short = backorders[rows, columns] + np.maximum(-stocks, 0.0) * spans[rows]
+        held = item.holding * (stocks * spans[rows] - mean_demands[rows] + short)
+        missed = (item.shortage + penalty) * demand.mean * unfilled[rows, columns]
+        return np.asarray(held + item.backorder * short + missed)
 
     # More stock is worth having until holding it costs what the plain policy does on average.
-    average = cost_rates(point + 1.0 + np.arange(reserve_table(batch)), slice(-1, None)).mean()
+    average = costs(point + 1.0 + np.arange(reserve_table(batch)), slice(-1, None)).mean()
     average += item.regular.order_cost * demand.mean / batch
     surplus = min(average / item.holding if item.holding else math.inf, _MOST_SURPLUS * highest)
     lowest = min(point, -1)
@@ -49,16 +51,15 @@ def future_costs(item: Item, reorder_point: float, quantity: float, penalty: flo
         reserve_table(max(point + batch, surplus) + highest - lowest + 2), dtype=float
     )
     work.spend(reserve_table(len(times) * len(stocks)) / 2)
-    rates = cost_rates(stocks, slice(None))
-    values = _relative_values(rates[-1] / demand.order_rate, point + 1 - lowest, batch, demand.sizes)
+    table = costs(stocks, slice(None))
+    values = _relative_values(table[-1] / demand.order_rate, point + 1 - lowest, batch, demand.sizes)
     least = np.minimum.accumulate(values[::-1])[::-1]
-    until = scipy.integrate.cumulative_simpson(rates, x=times, axis=0, initial=0.0)
-    return Lookup(times, float(lowest), 1.0, np.ascontiguousarray(np.vstack([until, values, least])))
+    return Lookup(times, float(lowest), 1.0, np.ascontiguousarray(np.vstack([table[:-1], values, least])))
 
 
 @lru_cache(maxsize=8)
 def _shortages(item_json: str) -> tuple[Floats, int, Floats, Floats]:
-    """Expected backorders and the unfilled share of demand, by time and stock.
+    """Expected backorders and the unfilled share of demand, by stock: integrated to each time, then at L.
 
     The tuner asks again and again.
     """
@@ -72,7 +73,11 @@ def _shortages(item_json: str) -> tuple[Floats, int, Floats, Floats]:
     totals = [demand.over(float(time)) for time in times]
     backorders = np.array([total.loss(stocks) for total in totals])
     with_next_order = np.array([total.plus(demand.sizes).loss(stocks) for total in totals])
-    return times, highest, backorders, (with_next_order - backorders) / demand.sizes.mean
+    backorders, unfilled = (
+        np.vstack([scipy.integrate.cumulative_simpson(rates, x=times, axis=0, initial=0.0), rates[-1]])
+        for rates in (backorders, (with_next_order - backorders) / demand.sizes.mean)
+    )
+    return times, highest, backorders, unfilled
 
 
 def _relative_values(cost_per_stay: Floats, first: int, batch: int, sizes: Table) -> Floats:

@@ -216,9 +216,15 @@ def _space(item: Item, options: SolveOptions) -> Space[DualIndex]:
     top, near = plain["reorder_point"] + plain["order_quantity"], spread(item, near_time)
     shapes = [shape]
     if item.review_period and not batched:
-        deviation = spread(item, item.review_period)
-        shapes = [{"regular_cap": mean * item.review_period + extra * deviation} for extra in (0.5, 6)]
-        knobs.append(Knob("regular_cap", deviation, lots.step, lots.smallest))
+        # A cap above a period's largest demand never binds.
+        demand = item.demand.over(item.review_period)
+        loose = float(lots.at_least(demand.quantile(0.9999)))
+        shapes = [{"regular_cap": float(lots.at_least(cap))} for cap in (1.2 * demand.mean, loose)]
+        knobs.append(
+            Knob(
+                "regular_cap", max(lots.smallest, (loose - demand.mean) / 3), lots.step, lots.smallest, loose
+            )
+        )
     starts = [
         DualIndex(
             kind="dual_index",

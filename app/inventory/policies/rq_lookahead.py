@@ -163,6 +163,6 @@ KIND = Kind(
     emergency=Side(order_cheapest_future, _explain),
     emergency_first=True,
     lookup=_lookup,
-    rule_cost=4.0,
+    rule_cost=5.0,
     space=_space,
 )

@@ -108,7 +108,7 @@ class Plan:
             return 1.0
         size = max(policy.batch(), item.regular.smallest_order, demand.mean / self.demand_rate)
         orders_per_time = min(demand.mean / size, 1 / self.review_period if self.review_period else math.inf)
-        return (2.0 + orders_per_time * item.regular.lead_time / 10) * KINDS[policy.kind].rule_cost
+        return (2.8 + orders_per_time * item.regular.lead_time / 10) * KINDS[policy.kind].rule_cost
 
     def operations(self, policy: Policy) -> float:
         return _OPERATIONS_PER_EVENT * self.events * self.weight(policy) + 20_000 * self.replications

@@ -22,7 +22,7 @@ _BATCHES = 20
 _LONGEST_KEPT = 2e6
 _ROUGH_STEPS = 32
 # Setting up one run in Python takes as long as this many events.
-OVERHEAD = 6000
+OVERHEAD = 14_000
 # A policy counts as meeting its target when it does so by this many standard errors.
 _MARGIN = 2.0
 
@@ -83,7 +83,7 @@ class Arena:
         def totals_of(runner: Runner) -> Records:
             return runner.run(self.key, self.blocks)
 
-        if self.meter.threads > 1 and len(runners) > 1 and self.plan.events > 5 * OVERHEAD:
+        if self.meter.threads > 1 and len(runners) > 1 and self.plan.events > OVERHEAD:
             with ThreadPoolExecutor(self.meter.threads) as pool:
                 results = list(pool.map(totals_of, runners))
         else:

@@ -7,6 +7,7 @@ which follows the narrow valleys where a lower reorder point trades against a bo
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ from app.inventory.policies.kind import Kind, Policy, Space
 
 _ROUND = 6
 _MOST_ROUNDS = 200
-_DRAWS = 300
+_DRAWS = 200
+_FITTED = 60
 _CARRIED = 4
 
 
@@ -28,13 +30,14 @@ class LocalSearch:
     def __init__(self, kind: Kind[Any], item: Item, space: Space[Any], seed: int) -> None:
         self.kind, self.item, self.knobs = kind, item, space.knobs
         self.random = np.random.default_rng([seed, *kind.name.encode()])
+        self._place = cache(self._coordinates)
         starts = (self._policy(start, self._snapped(self._place(start)[None])[0]) for start in space.starts)
         self.starts: list[Policy] = list(dict.fromkeys(filter(None, starts)))
         self.ranked = list(self.starts)
         """The policies tried in the latest arena, best first."""
         self.radius = 0.8
 
-    def _place(self, policy: Policy) -> Floats:
+    def _coordinates(self, policy: Policy) -> Floats:
         """A policy's coordinates, in which a step of 1 matters about equally for every knob."""
         values = ((knob, max(getattr(policy, knob.name), knob.low)) for knob in self.knobs)
         return np.array([(math.log(value) if knob.ratio else value) / knob.scale for knob, value in values])
@@ -68,11 +71,25 @@ class LocalSearch:
         moves *= self.random.random(moves.shape) < 0.75
         return self._snapped(self._place(parent) + moves)
 
+    def _leaps(self, parent: Policy) -> Floats:
+        """The parent with one knob moved far: at random, or to its value in one of the starts."""
+        places = np.tile(self._place(parent), (8, 1))
+        for place in places:
+            knob, start = (
+                self.random.integers(len(place)),
+                self.starts[self.random.integers(len(self.starts))],
+            )
+            borrowed = self.random.random() < 0.5
+            place[knob] = (
+                self._place(start)[knob] if borrowed else place[knob] + 2 * self.random.standard_normal()
+            )
+        return self._snapped(places)
+
     def _fresh(
         self, parent: Policy, rows: Floats, count: int, known: Sequence[Policy], arena: Arena
     ) -> list[Policy]:
         found: list[Policy] = []
-        for row in list(dict.fromkeys(map(tuple, rows)))[: 10 * count]:
+        for row in list(dict.fromkeys(map(tuple, rows.tolist())))[: 8 * count]:
             policy = self._policy(parent, np.array(row))
             if policy and policy not in arena.scores and policy not in known:
                 found.append(policy)
@@ -86,7 +103,7 @@ class LocalSearch:
         others = [name for name, _ in best if name not in names]
         kin = [
             policy
-            for policy in self.ranked
+            for policy in self.ranked[:_FITTED]
             if all(getattr(policy, name) == getattr(best, name) for name in others)
         ]
         if len(kin) < size + 3:
@@ -118,7 +135,11 @@ class LocalSearch:
 
     def _try(self, arena: Arena, policies: Sequence[Policy], earlier: Sequence[Policy]) -> None:
         arena.run(policies)
-        self.ranked = sorted(dict.fromkeys([*earlier, *policies]), key=arena.merit)
+        # Policies that act alike on this demand count once, or a plateau would crowd out every rival.
+        unlike = {
+            (arena.scores[policy].cost, arena.scores[policy].miss): policy for policy in [*policies, *earlier]
+        }
+        self.ranked = sorted(unlike.values(), key=arena.merit)
 
     def improve(self, arena: Arena, budget: float) -> None:
         limit, runs = arena.spent + budget, max(1, int(budget / arena.price_of(self.ranked[0])))
@@ -132,10 +153,9 @@ class LocalSearch:
             tried = self._promising(arena, (count + 1) // 2)
             for turn in range(count - len(tried)):
                 parent = self.ranked[min(int(self.random.exponential(1.2)), len(self.ranked) - 1)]
-                # Every third is a long jump, to get off a plateau where the emergency rule never fires.
-                tried += self._fresh(
-                    parent, self._neighbours(parent, 8, 3.0 if turn == 2 else 1.0), 1, tried, arena
-                )
+                # Every third leaps, to get off a plateau where a rule never fires or a cap never binds.
+                rows = self._leaps(parent) if turn % 3 == 2 else self._neighbours(parent, 8, 1.0)
+                tried += self._fresh(parent, rows, 1, tried, arena)
             if not tried and self.radius >= 1:
                 break
             self._try(arena, tried, self.ranked)
@@ -144,7 +164,7 @@ class LocalSearch:
 
     def raised(self, policy: Policy, amount: float) -> Policy | None:
         """The policy with its first knob moved by this much of its scale, and by at least one step."""
-        knob, place = self.knobs[0], self._place(policy)
+        knob, place = self.knobs[0], self._coordinates(policy)
         place[0] += math.copysign(max(abs(amount), knob.step / knob.scale), amount)
         return self._policy(policy, self._snapped(place[None])[0])
 

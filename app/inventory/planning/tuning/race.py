@@ -75,7 +75,7 @@ def _arena(
     alive: Sequence[LocalSearch], outline: Plan, budget: float, runs: int, options: RunOptions, number: int
 ) -> Arena:
     weight = sum(outline.weight(search.ranked[0]) for search in alive)
-    events = max(budget / runs - OVERHEAD * len(alive), budget / runs / 2, OVERHEAD * weight / 4) / weight
+    events = max(budget / runs - OVERHEAD * len(alive), budget / runs / 2, OVERHEAD * weight / 8) / weight
     return Arena(outline, events, options, _FIRST_STREAM + number, rough=number < len(_HEATS) - 1)
 
 
