@@ -1,6 +1,7 @@
 """How close each published formula comes to a simulation of the policy that it chooses. Prints Markdown."""
 
 from app.inventory.policies import examples
+from app.inventory.results import figure
 from tests.support.samples import changed, simulated, solved
 
 HAJJAR = changed(examples.BUFFER_AND_RUSH, regular__multiple=0.01, emergency__multiple=0.01)
@@ -75,7 +76,7 @@ def main():
         measured = run.performance
         print(
             f"| `{kind}` | `{method}` | {name} | {cost:.5g} | {measured.cost:.5g} ± "
-            f"{run.half_width.cost:.1g} "
+            f"{figure(float(format(run.half_width.cost, '.1g')))} "
             f"| {100 * (cost / measured.cost - 1):+.1f}% | {found.performance.fill_rate:.4f} | "
             f"{measured.fill_rate:.4f} "
             f"| {'yes' if found.warnings and 'of' not in options else ''} |"

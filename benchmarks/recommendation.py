@@ -4,6 +4,7 @@ import argparse
 import json
 import math
 import statistics
+from functools import partial
 from random import Random
 
 from app.inventory import work
@@ -94,7 +95,7 @@ def references():
         plan = outline(Item(**item), plain)
         horizon = min(1.5e7 / 20 / plan.demand_rate, 9e8)
         plain_rate = (
-            20 * horizon * plan.demand_rate / seconds(lambda: simulated(item, plain, horizon=horizon))
+            20 * horizon * plan.demand_rate / seconds(partial(simulated, item, plain, horizon=horizon))
         )
         ratios.append(taken * plain_rate / 150e6)
         limit = expected.get("at_most") or OPTIMA[item["regular"]["lead_time"]]

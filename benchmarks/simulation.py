@@ -1,6 +1,7 @@
 """The simulator against stockpyl and a bare compiled loop, on two cores, and over a growing horizon."""
 
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numba
@@ -11,7 +12,7 @@ from stockpyl.supply_chain_network import single_stage_system
 from app.inventory import work
 from app.inventory.policies.registry import KINDS
 from app.inventory.simulation.simulate import warm_up
-from benchmarks.timing import medians
+from benchmarks.timing import timed
 from tests.support.samples import changed, simulated
 
 MEAN, LEAD_TIME, DAYS = 1.5, 2, 4e6
@@ -25,7 +26,7 @@ ITEM = {
 POLICY = {"kind": "rq", "reorder_point": 3, "order_quantity": 5}
 
 
-@numba.njit
+@numba.njit(nogil=True)
 def bare_loop(days, point, quantity):
     """Cost per day of this one policy, with nothing that it does not need."""
     due, first, last = np.empty(1024), 0, 0
@@ -45,6 +46,11 @@ def bare_loop(days, point, quantity):
                 cost + 100,
             )
     return cost / now
+
+
+def bare_in_threads(days, threads):
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(lambda _: bare_loop(days / 20, 3, 5), range(20)))
 
 
 def stockpyl_run(periods):
@@ -78,7 +84,7 @@ def main():
     warm_up()
     assert abs(ours() / bare_loop(DAYS, 3, 5) - 1) < 0.005, "The two loops do not simulate the same system"
     daily = partial(ours, item=changed(ITEM, review_period=1))
-    one, bare, stepped, theirs = medians(
+    one, bare, stepped, theirs = timed(
         [ours, partial(bare_loop, DAYS, 3, 5), daily, partial(stockpyl_run, 3000)]
     )
     print(
@@ -88,12 +94,14 @@ def main():
     print(f"Periods a second: stockpyl {3000 / theirs:,.0f}")
     for name, taken in (("continuous review", one), ("daily review", stepped)):
         print(f"  Restock, {name}: {DAYS / taken:,.0f}; ratio {DAYS / taken / (3000 / theirs):,.0f}")
-    single, double = medians([partial(ours, 5 * DAYS, threads) for threads in (1, 2)])
-    print(f"Two threads against one: {single / double:.2f}")
-    print(f"Peak memory at 100 times the horizon: {peak_bytes(1e8) / peak_bytes(1e6):.2f} times")
+    # On shared cores, time stolen by neighbours only ever adds, so the best rounds are compared.
+    runs = [partial(run, 5 * DAYS, threads) for run in (ours, bare_in_threads) for threads in (1, 2)]
+    single, double, bare_single, bare_double = timed(runs, rounds=12, summary=min)
+    print(f"Two threads against one: {single / double:.2f}; the bare loop: {bare_single / bare_double:.2f}")
+    print(f"Peak memory at 100 times the horizon: {peak_bytes(4e8) / peak_bytes(4e6):.2f} times")
     rules = {"rq_run_out": {}, "rq_long_horizon": {"service_level": 0.8}, "rq_lookahead": {}}
     runs = [partial(ours, DAYS / 4, policy=POLICY | {"kind": kind, **extra}) for kind, extra in rules.items()]
-    plain, *others = medians([partial(ours, DAYS / 4), *runs])
+    plain, *others = timed([partial(ours, DAYS / 4), *runs])
     for kind, taken in zip(rules, others, strict=True):
         print(f"{KINDS[kind].title}: {taken / plain:.1f} times as long as plain (R, Q)")
 

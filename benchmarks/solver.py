@@ -4,7 +4,7 @@ from functools import partial
 
 from stockpyl.rq import r_q_poisson_exact
 
-from benchmarks.timing import medians, seconds
+from benchmarks.timing import seconds, timed
 from tests.support.service import WAIT, Service, reachable_folder
 
 
@@ -25,7 +25,7 @@ def main():
         theirs = seconds(lambda: answers.append(r_q_poisson_exact(0.225, 7.5, 8, 1300, 1 / 12)[:2]))
         assert answers == [solve(service.client, 1300)]
         means = [1300 * 10**power for power in range(5)]
-        times = medians([partial(solve, service.client, mean) for mean in means], rounds=25)
+        times = timed([partial(solve, service.client, mean) for mean in means], rounds=25)
     print(
         f"stockpyl {theirs:.1f} s; Restock over HTTP {1000 * times[0]:.1f} ms; ratio {theirs / times[0]:,.0f}"
     )

@@ -10,9 +10,9 @@ def seconds(function):
     return time.perf_counter() - start
 
 
-def medians(functions, rounds=7):
+def timed(functions, rounds=7, summary=statistics.median):
     """The functions take turns, so that a slow spell of the machine falls on all of them."""
     for function in functions:
         function()
     times = [[seconds(function) for function in functions] for _ in range(rounds)]
-    return [statistics.median(column) for column in zip(*times, strict=True)]
+    return [summary(column) for column in zip(*times, strict=True)]

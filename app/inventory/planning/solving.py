@@ -10,8 +10,9 @@ from app.inventory.item import Item
 from app.inventory.planning.answers import Evaluation, Solution
 from app.inventory.planning.evaluation import assess, require_costs, target_missed
 from app.inventory.planning.grid import best_on_grid
+from app.inventory.planning.second_opinion import second_opinion
 from app.inventory.planning.tuning.tune import tune
-from app.inventory.policies.kind import TUNED, Grid, Kind, Policy
+from app.inventory.policies.kind import SIMULATION, TUNED, Grid, Kind, Policy
 from app.inventory.policies.options import SolveOptions
 from app.inventory.policies.registry import KINDS
 from app.inventory.results import Notice, distinct, notice
@@ -65,7 +66,10 @@ def _by_method(
             update={"frontier": frontier}
         )
     evaluation = assess(item, proposal.policy, solver.formula, options)
-    return solution(item, proposal.policy, evaluation, method, [*warnings, *proposal.warnings])
+    warnings = [*warnings, *proposal.warnings]
+    if evaluation.warnings and evaluation.method not in ("exact", SIMULATION):
+        warnings += second_opinion(item, proposal.policy, evaluation, options)
+    return solution(item, proposal.policy, evaluation, method, warnings)
 
 
 def solution(

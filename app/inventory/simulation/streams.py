@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -17,7 +17,8 @@ Block = tuple[Floats, Floats]
 _Sampler = Callable[[np.random.Generator, int], Floats]
 
 _ARRIVALS, _SIZES, _LEAD_TIMES = range(3)
-_LARGEST_BLOCK = 16_384
+# Threads hand over the GIL a few times a block; smaller blocks make them wait for each other.
+_LARGEST_BLOCK = 131_072
 _GUIDE = 4096
 
 
@@ -74,7 +75,8 @@ def _on_grid(
 def _table_sampler(table: Table) -> _Sampler:
     values, cumulative = table.values, np.cumsum(table.chances)
     if len(values) == 1:
-        return lambda generator, count: np.full(count, values[0])
+        constant = cache(lambda count: np.full(count, values[0]))
+        return lambda generator, count: constant(count)
     cumulative[-1] = 1.0
     # A guide table settles nearly every draw with one look-up; the rest are searched.
     guide = np.searchsorted(cumulative, np.arange(_GUIDE) / _GUIDE, side="right")

@@ -12,7 +12,13 @@ from scipy import integrate, optimize, stats
 from app.inventory.errors import InputError
 from app.inventory.formulas.future_cost import future_costs
 from app.inventory.item import Item
-from app.inventory.policies.examples import BUFFER_AND_RUSH, DISTRIBUTION_CENTRE, STEADY_SELLER, WEEKLY_REVIEW
+from app.inventory.policies.examples import (
+    BUFFER_AND_RUSH,
+    DISTRIBUTION_CENTRE,
+    PART_3,
+    STEADY_SELLER,
+    WEEKLY_REVIEW,
+)
 from tests.support.samples import (
     DISTRIBUTIONS,
     MEASURES,
@@ -321,3 +327,8 @@ def test_the_look_ahead_rule_orders_what_value_iteration_finds_cheapest(seed):
 
 def test_the_look_ahead_table_can_be_read_by_the_compiled_rule():
     assert future_costs(Item(**STEADY_SELLER), 20, 30, 0).values.flags.c_contiguous
+
+
+def test_an_approximation_that_is_far_off_is_contradicted_by_simulation():
+    assert {"several_orders_open", "simulation_disagrees"} <= codes(solved("rq_expedite", PART_3))
+    assert codes(solved("rq", BUFFER_AND_RUSH, method="hadley_whitin")) == {"lost_sales_approximated"}
