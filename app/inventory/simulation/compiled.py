@@ -15,6 +15,7 @@ from numba.core.errors import NumbaExperimentalFeatureWarning
 
 from app.inventory.rules.state import NO_LOOKUP, PARAMETER_COUNT, Advice, Rule, State, Terms
 from app.inventory.simulation.engine import advance
+from app.inventory.simulation.kernels import accumulate, pick
 from app.inventory.simulation.records import BOOK, EVENT, ORDER, TOTALS, Setup
 
 logger = logging.getLogger(__name__)
@@ -74,6 +75,16 @@ def compiled_rule(rule: Rule) -> Any:
     # The name picks the cache file, and keeps the symbols of rules compiled in different processes apart.
     ask.__qualname__ = rule.__name__
     return _compile(numba.cfunc, _RULE, ask)
+
+
+@cache
+def kernels() -> tuple[Callable[..., None], Callable[..., None]]:
+    """`accumulate` and `pick`, compiled."""
+    floats, real = _array_type(float), types.float64
+    return (
+        _compile(numba.njit, (floats, real, real), accumulate, nogil=True),
+        _compile(numba.njit, (floats,) * 4, pick, nogil=True),
+    )
 
 
 @cache

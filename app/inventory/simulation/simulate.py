@@ -7,7 +7,7 @@ import numpy as np
 from app.inventory import work
 from app.inventory.policies.kind import Policy, never
 from app.inventory.policies.registry import KINDS
-from app.inventory.simulation.compiled import compiled_rule, engine
+from app.inventory.simulation.compiled import compiled_rule, engine, kernels
 from app.inventory.simulation.plan import Plan
 from app.inventory.simulation.runner import Records, Runner
 
@@ -28,5 +28,6 @@ def replicate(plan: Plan, policy: Policy, key: tuple[int, ...]) -> Records:
 def warm_up() -> None:
     """Compile the engine, or load it from disk, so that no request has to."""
     engine()
+    kernels()
     for kind in KINDS.values():
         compiled_rule(kind.emergency.rule if kind.emergency else never)

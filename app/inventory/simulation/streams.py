@@ -1,9 +1,9 @@
 """Random demand, in blocks of times and sizes. It never depends on the policy, so policies can share it."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
-from functools import cache, lru_cache
-from itertools import pairwise
+from functools import lru_cache
 
 import numpy as np
 import scipy
@@ -11,14 +11,16 @@ import scipy
 from app.inventory.arrays import Floats
 from app.inventory.demand.distributions import Normal, Table
 from app.inventory.demand.models import EmpiricalDemand, FlowingDemand, GammaDemand, OrderedDemand
+from app.inventory.simulation.compiled import kernels
 from app.inventory.simulation.plan import Plan
 
 Block = tuple[Floats, Floats]
-_Sampler = Callable[[np.random.Generator, int], Floats]
+_Sampler = Callable[[np.random.Generator, Floats], object]
+"""Fills the array with draws."""
 
 _ARRIVALS, _SIZES, _LEAD_TIMES = range(3)
 # Threads hand over the GIL a few times a block; smaller blocks make them wait for each other.
-_LARGEST_BLOCK = 131_072
+_LARGEST_BLOCK = 65_536
 _GUIDE = 4096
 
 
@@ -27,7 +29,10 @@ def _generator(key: tuple[int, ...], purpose: int) -> np.random.Generator:
 
 
 def demand_blocks(plan: Plan, key: tuple[int, ...]) -> Iterator[Block]:
-    """Blocks that cover the plan's run. `key` is the seed, followed by the numbers that name this stream."""
+    """Blocks that cover the plan's run. `key` is the seed, followed by the numbers that name this stream.
+
+    Each block overwrites the one before: freeing large arrays would stall the other threads.
+    """
     demand, arrivals, sizes = plan.item.demand, _generator(key, _ARRIVALS), _generator(key, _SIZES)
     share = plan.demand_rate / plan.event_rate
     count = max(16, min(int(_LARGEST_BLOCK * share), int(1.05 * plan.demand_rate * plan.length) + 16))
@@ -39,7 +44,9 @@ def demand_blocks(plan: Plan, key: tuple[int, ...]) -> Iterator[Block]:
         blocks = _on_grid(1.0, [(phase, _table_sampler(demand.per_unit))], sizes, count)
     else:
         cuts = plan.cuts
-        parts = [((start + end) / 2, _flow_sampler(demand, end - start)) for start, end in pairwise(cuts)]
+        parts = [
+            ((start + end) / 2, _flow_sampler(demand, end - start)) for start, end in itertools.pairwise(cuts)
+        ]
         blocks = _on_grid(cuts[-1], parts, sizes, count)
     for block in blocks:
         yield block
@@ -47,56 +54,63 @@ def demand_blocks(plan: Plan, key: tuple[int, ...]) -> Iterator[Block]:
             return
 
 
+def all_demand(plan: Plan, key: tuple[int, ...]) -> Block:
+    """The whole run's demand as one block, to keep and replay."""
+    blocks = [(times.copy(), sizes.copy()) for times, sizes in demand_blocks(plan, key)]
+    times, sizes = map(np.concatenate, zip(*blocks, strict=True))
+    return times, sizes
+
+
 def _poisson_orders(
     demand: OrderedDemand, arrivals: np.random.Generator, sizes: np.random.Generator, count: int
 ) -> Iterator[Block]:
-    sample, gap, time = _table_sampler(demand.sizes), 1 / demand.order_rate, 0.0
+    sample, accumulate = _table_sampler(demand.sizes), kernels()[0]
+    times, drawn = np.zeros(count), np.zeros(count)
     while True:
-        times = arrivals.standard_exponential(count)
-        times *= gap
-        times[0] += time
-        time = np.cumsum(times, out=times)[-1]
-        yield times, sample(sizes, count)
+        start = float(times[-1])
+        accumulate(arrivals.standard_exponential(out=times), 1 / demand.order_rate, start)
+        sample(sizes, drawn)
+        yield times, drawn
 
 
 def _on_grid(
     step: float, parts: list[tuple[float, _Sampler]], sizes: np.random.Generator, count: int
 ) -> Iterator[Block]:
     """Each step has one demand for each part, at that part's offset."""
-    offsets, first = np.array([offset for offset, _ in parts]), 0
+    first_times = (step * np.arange(count)[:, None] + [offset for offset, _ in parts]).ravel()
+    times, drawn, part = np.zeros_like(first_times), np.zeros_like(first_times), np.zeros(count)
     generators = sizes.spawn(len(parts))
-    while True:
-        times = (step * np.arange(first, first + count)[:, None] + offsets).ravel()
-        drawn = [sample(generator, count) for (_, sample), generator in zip(parts, generators, strict=True)]
-        yield times, drawn[0] if len(drawn) == 1 else np.stack(drawn, axis=1).ravel()
-        first += count
+    for block in itertools.count():
+        for index, ((_, sample), generator) in enumerate(zip(parts, generators, strict=True)):
+            sample(generator, part)
+            drawn[index :: len(parts)] = part
+        yield np.add(first_times, block * count * step, out=times), drawn
 
 
 def _table_sampler(table: Table) -> _Sampler:
-    values, cumulative = table.values, np.cumsum(table.chances)
+    values, cumulative, pick = table.values, np.cumsum(table.chances), kernels()[1]
     if len(values) == 1:
-        constant = cache(lambda count: np.full(count, values[0]))
-        return lambda generator, count: constant(count)
+        return lambda generator, out: np.copyto(out, values[0])
     cumulative[-1] = 1.0
-    # A guide table settles nearly every draw with one look-up; the rest are searched.
-    guide = np.searchsorted(cumulative, np.arange(_GUIDE) / _GUIDE, side="right")
-
-    def sample(generator: np.random.Generator, count: int) -> Floats:
-        uniform = generator.random(count)
-        index = guide[(uniform * _GUIDE).astype(np.intp)]
-        missed = np.flatnonzero(cumulative[index] <= uniform)
-        index[missed] = np.searchsorted(cumulative, uniform[missed], side="right")
-        return values[index]
-
-    return sample
+    guide = np.searchsorted(cumulative, np.arange(_GUIDE) / _GUIDE, side="right").astype(float)
+    return lambda generator, out: pick(generator.random(out=out), guide, cumulative, values)
 
 
 def _flow_sampler(demand: FlowingDemand, duration: float) -> _Sampler:
     mean, sd = demand.mean * duration, demand.sd * math.sqrt(duration)
     if isinstance(demand, GammaDemand) and sd:
-        return lambda generator, count: generator.gamma((mean / sd) ** 2, sd**2 / mean, count)
+        return lambda generator, out: np.multiply(
+            generator.standard_gamma((mean / sd) ** 2, out=out), sd**2 / mean, out=out
+        )
     centre, width = _before_cutting(mean, sd)
-    return lambda generator, count: np.maximum(centre + width * generator.standard_normal(count), 0.0)
+
+    def sample(generator: np.random.Generator, out: Floats) -> None:
+        generator.standard_normal(out=out)
+        out *= width
+        out += centre
+        np.maximum(out, 0.0, out=out)
+
+    return sample
 
 
 @lru_cache(maxsize=64)

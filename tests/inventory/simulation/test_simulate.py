@@ -9,7 +9,7 @@ from app.inventory.errors import InputError
 from app.inventory.item import Item
 from app.inventory.policies.examples import BUFFER_AND_RUSH, PART_5, STEADY_SELLER
 from app.inventory.simulation.plan import outline
-from app.inventory.simulation.streams import demand_blocks
+from app.inventory.simulation.streams import all_demand
 from tests.support.samples import (
     DISTRIBUTIONS,
     ITEM,
@@ -126,9 +126,7 @@ def test_the_buffer_and_rush_formulas_are_close_to_their_simulated_rules(kind, m
 def test_simulated_demand_keeps_its_mean_and_variance(distribution, sd):
     item = random_item(Random(1), distribution)
     item = Item(**(changed(item, demand__mean=1, demand__sd=sd) if "sd" in item["demand"] else item))
-    times, sizes = map(
-        np.concatenate, zip(*demand_blocks(outline(item, policy_of(RUN_OUT)).lasting(6e5), (1,)), strict=True)
-    )
+    times, sizes = all_demand(outline(item, policy_of(RUN_OUT)).lasting(6e5), (1,))
     totals = np.bincount((times / 60).astype(int), sizes)[:10_000]
     assert sizes.min() >= 0
     assert totals.mean() == pytest.approx(60 * item.demand.mean, rel=0.04)
@@ -203,7 +201,7 @@ def test_thousands_of_open_orders_fit():
 
 def test_the_sample_path_adds_up():
     path = simulated(
-        STEADY_SELLER, RUN_OUT | {"reorder_point": 22, "order_quantity": 13}, horizon=100, sample_path=True
+        STEADY_SELLER, RUN_OUT | {"reorder_point": 25, "order_quantity": 13}, horizon=100, sample_path=True
     ).sample_path
     level = position = 35
     for point in path:

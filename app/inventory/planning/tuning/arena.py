@@ -15,7 +15,7 @@ from app.inventory.policies.options import RunOptions
 from app.inventory.simulation.plan import LONGEST_DAYS, Plan
 from app.inventory.simulation.runner import Records, Runner
 from app.inventory.simulation.statistics import MISSES, total_costs, unseen_chance
-from app.inventory.simulation.streams import demand_blocks
+from app.inventory.simulation.streams import all_demand
 
 FEWEST_WINDOWS = 30
 _BATCHES = 20
@@ -62,10 +62,7 @@ class Arena:
         self.item, self.in_transit = outline.item, options.holding_in_transit
         self.plan = sized(replace(outline, most_steps=_ROUGH_STEPS) if rough else outline, events)
         self.key, self.meter = (options.seed, stream), work.meter()
-        self.blocks = None
-        if self.plan.events <= _LONGEST_KEPT:
-            times, sizes = zip(*demand_blocks(self.plan, self.key), strict=True)
-            self.blocks = [(np.concatenate(times), np.concatenate(sizes))]
+        self.blocks = [all_demand(self.plan, self.key)] if self.plan.events <= _LONGEST_KEPT else None
         self.scores: dict[Policy, Score] = {}
         self.spent = 0.0
         self._noise: float | None = None
