@@ -1,4 +1,5 @@
 import itertools
+import re
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -21,7 +22,7 @@ def service():
         Service("--demo", "--data-dir", folder, timezone="Europe/Berlin") as running,
     ):
         yield running
-        assert "Traceback" not in running.log, running.log
+        assert not re.search("Traceback|Warning|WARNING|ERROR", running.log), running.log
 
 
 @pytest.fixture

@@ -17,7 +17,7 @@ def worker_pool(url: str, count: int) -> Iterator[None]:
     def start() -> Process:
         # -P keeps the current folder off the import path, where any other `app` package would win.
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", "app.jobs.worker"],
+            [sys.executable, "-P", "-c", "from app.jobs.worker import main; main()"],
             env={**os.environ, "RESTOCK_DATABASE_URL": url, "OPENBLAS_NUM_THREADS": "1"},
             stdin=subprocess.PIPE,
             process_group=0,

@@ -1,4 +1,4 @@
-"""One worker process: `python -m app.jobs.worker`, started by the pool."""
+"""One worker process, started by the pool."""
 
 import asyncio
 import logging
@@ -19,7 +19,7 @@ from app.settings import Settings
 from app.storage.database import CONNECT_ARGUMENTS, create_engine, driver_url
 from app.storage.jobs import QUEUE_TASK
 
-logger = logging.getLogger("app.jobs.worker")
+logger = logging.getLogger(__name__)
 
 # A running part gets this long to finish when the worker is stopped; then it goes back to the queue.
 GRACE_SECONDS = 5.0
@@ -83,7 +83,3 @@ def main() -> None:
     # Requests come first when they share cores with the workers.
     os.nice(10)
     asyncio.run(work(settings.database_url.get_secret_value(), settings))
-
-
-if __name__ == "__main__":
-    main()

@@ -4,7 +4,7 @@ import re
 from datetime import UTC, date, datetime, tzinfo
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import Field, BeforeValidator, WithJsonSchema, model_validator
 
 from app.inventory.fields import Amount, Model, Name, Number, Positive, invalid
 
@@ -29,7 +29,7 @@ def _moment(value: Any) -> datetime:
 
 Moment = Annotated[
     datetime,
-    PlainValidator(_moment),
+    BeforeValidator(_moment),
     WithJsonSchema({"type": "string", "anyOf": [{"format": "date-time"}, {"format": "date"}]}),
 ]
 
