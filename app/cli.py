@@ -15,7 +15,6 @@ from pydantic import SecretStr, ValidationError
 
 from app import __version__
 from app.logs import configure_logging
-from app.services.errors import ConflictError
 from app.settings import Settings
 from app.storage.errors import SetupError
 
@@ -162,6 +161,45 @@ def migrate_command(data_dir: DataDir = None) -> None:
         typer.echo("Migrated." if migrate(url) else "Already up to date.")
 
 
+@cli.command("import")
+def import_command(
+    kind: Annotated[str, typer.Argument(help="items, demand, stock or open-orders")],
+    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, readable=True)],
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the file, and store nothing.")] = False,
+    skip_bad_rows: Annotated[
+        bool, typer.Option("--skip-bad-rows", help="Store the good rows in any case.")
+    ] = False,
+    default: Annotated[
+        list[str] | None, typer.Option(help="FIELD=VALUE for items that lack the field.")
+    ] = None,
+    mapping: Annotated[list[str] | None, typer.Option("--map", help="HEADING=FIELD for a column.")] = None,
+    option: Annotated[
+        list[str] | None, typer.Option(help="NAME=VALUE for any other option, such as decimal=comma.")
+    ] = None,
+    data_dir: DataDir = None,
+    demo: Annotated[bool, typer.Option("--demo", help="Use the demo's data folder.")] = False,
+) -> None:
+    """Import a CSV, TSV or Excel file. Exits with 1 if nothing could be stored."""
+    from app.import_command import import_file, pairs
+    from app.storage.database import database_url
+    from app.storage.migrate import migrate
+
+    settings = _settings(data_dir, demo)
+    options = {
+        "dry_run": dry_run,
+        "skip_bad_rows": skip_bad_rows,
+        "defaults": pairs(default),
+        "mapping": pairs(mapping),
+        **pairs(option),
+    }
+    with database_url(settings) as url:
+        migrate(url)
+        succeeded = asyncio.run(
+            import_file(url, {"kind": kind, "options": options, "zone": settings.timezone}, file)
+        )
+    raise typer.Exit(0 if succeeded else 1)
+
+
 @cli.command()
 def openapi() -> None:
     """Print the OpenAPI document."""
@@ -175,5 +213,5 @@ def main() -> None:
     _exit_on_signals()
     try:
         cli(prog_name="restock")
-    except (SetupError, ConflictError) as error:
+    except SetupError as error:
         sys.exit(f"restock: {error}")

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 from pydantic import BeforeValidator, Field
 
 from app.api import examples
@@ -12,7 +12,6 @@ from app.api.parameters import Conditions, Database, Filter, ItemKey, Pages, Wai
 from app.api.responses import MAY_BE_UNCHANGED, MAY_QUEUE, answer, conditional, performed
 from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.errors import InputError
-from app.inventory.item import Item
 from app.inventory.policies.registry import AnyPolicy
 from app.services import decisions, items, policies
 from app.services.optimizing import (
@@ -24,8 +23,7 @@ from app.services.optimizing import (
     StoredSolution,
 )
 from app.services.paging import Page
-from app.services.records import LoggedDecision, PolicyVersion, StoredDecision, StoredItem
-from app.storage.decisions import ActionFilter
+from app.services.records import Draft, LoggedDecision, PolicyVersion, StoredDecision, StoredItem
 from app.storage.items import Key
 
 daily = APIRouter(tags=["Run a stored item"], responses=documented(404))
@@ -34,7 +32,7 @@ managing = APIRouter(tags=["Manage the catalogue"], responses=documented(404))
 _READ_ONLY: Any = Field(None, exclude=True, json_schema_extra={"readOnly": True})
 
 
-class ItemToStore(Item):
+class ItemToStore(Draft):
     """An item. It may carry the fields that reading adds, so that it can be read, edited and sent back."""
 
     sku: str | None = _READ_ONLY
@@ -127,34 +125,6 @@ async def post_snapshot(
 )
 async def get_decision(database: Database, key: ItemKey, condition: Conditions) -> Response:
     return conditional(await decisions.get_decision(database, key), condition)
-
-
-@daily.get(
-    "/decisions",
-    response_model=Page[StoredDecision],
-    responses=MAY_BE_UNCHANGED,
-    summary="5. List what to order",
-)
-async def list_decisions(
-    database: Database,
-    paging: Pages,
-    condition: Conditions,
-    action: Annotated[
-        ActionFilter | None,
-        Query(
-            description=(
-                "`any` action; an `order` from either source; a `regular` order; an `emergency` action "
-                "of any sort."
-            )
-        ),
-    ] = None,
-    group: Filter = None,
-    location: Filter = None,
-) -> Response:
-    """Current decisions: emergency actions, then regular orders, then the rest, each by stock-out
-    chance and run-out date.
-    """
-    return conditional(await decisions.list_current(database, action, group, location, paging), condition)
 
 
 @managing.get("/items", response_model=Page[StoredItem], responses=MAY_BE_UNCHANGED, summary="List items")

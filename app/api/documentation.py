@@ -22,6 +22,7 @@ TAGS = [
     {"name": "Decide", "description": "An explained decision from an item, a policy and a stock snapshot."},
     {"name": "Run a stored item", "description": "The daily loop of an ERP integration."},
     {"name": "Choose a policy", "description": "Compare, evaluate and simulate policies before you use one."},
+    {"name": "Bring your own data", "description": "From four ERP files to fitted demand and a backtest."},
     {"name": "Solve one kind", "description": "The best parameters of each policy kind."},
     {"name": "Manage the catalogue", "description": "Items, policy versions and the decision log."},
     {"name": "Jobs", "description": "Work that runs in the worker pool."},

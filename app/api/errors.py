@@ -10,13 +10,12 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from app.inventory.errors import FieldError, InputError
+from app.inventory.errors import FieldError, InputError, field_error
 from app.services.problems import REFUSALS, Problem, invalid_input, problem, problem_of
 
 logger = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
-_TAGS = ("kind", "distribution")
 _MOST_ERRORS = 100
 _UNAVAILABLE = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError, TimeoutError)
 
@@ -42,46 +41,18 @@ def body_is(name: str) -> Iterator[None]:
         raise InputError(error.field.removeprefix(f"{name}."), error.message) from None
 
 
-def _path(location: tuple[Any, ...], body: Any) -> list[str]:
-    """pydantic's location, without the names that it adds for the branches of a union."""
-    path, node, tag_seen = [], body, False
-    for part in location:
-        if not tag_seen and isinstance(node, dict) and any(node.get(tag) == part for tag in _TAGS):
-            tag_seen = True
-        elif part != "[key]":
-            path.append(str(part))
-            inside = (isinstance(node, dict) and part in node) or (
-                isinstance(node, list) and isinstance(part, int)
-            )
-            node, tag_seen = node[part] if inside else None, False
-    return path
-
-
 def _field_error(error: Mapping[str, Any], body: Any) -> FieldError:
     place, *location = error["loc"]
-    path = _path(tuple(location), body) if place == "body" else list(map(str, location))
-    context, message = error.get("ctx", {}), error["msg"].removeprefix("Value error, ")
-    match error["type"]:
-        case "invalid_field":
-            path.append(context["field"])
-        case "union_tag_invalid":
-            path.append(context["discriminator"].strip("'"))
-            message = f"Must be one of {context['expected_tags']}"
-        case "union_tag_not_found":
-            path.append(context["discriminator"].strip("'"))
-            message = "Field required"
-        case "extra_forbidden":
-            message = "Unknown field. Check its spelling and its place against /docs"
-        case "json_invalid":
-            path, message = (
-                [],
-                f"Not valid JSON: {context.get('error')} at character {location[0] if location else 0}",
-            )
-        case _ if not path and isinstance(body, bytes):
-            message = "Send a JSON object, with the header Content-Type: application/json"
-    # A caller's text may hold half a surrogate pair, which cannot be sent back as it is.
-    field, message = (text.encode(errors="replace").decode() for text in (".".join(path) or place, message))
-    return FieldError(field=field[:500], message=message[:1000])
+    if error["type"] == "json_invalid":
+        return FieldError(
+            field=place, message=f"Not valid JSON: {error['ctx'].get('error')} at character {location[0]}"
+        )
+    if place == "body" and not location and isinstance(body, bytes):
+        return FieldError(
+            field=place, message="Send a JSON object, with the header Content-Type: application/json"
+        )
+    found = field_error({**error, "loc": location}, body if place == "body" else None)
+    return found if found.field else found.model_copy(update={"field": place})
 
 
 def handle_errors(app: FastAPI) -> None:

@@ -18,6 +18,26 @@ SNAPSHOT = {
 }
 FAST_SOURCE = examples.PART_3 | {"emergency": {"lead_time": 2, "unit_cost": 662}, "holding_cost": 1.68}
 
+IMPORTED_SKU = "GASKET-7"
+_SALES = [
+    (f"2025-{month:02}-{day:02}", (2, 1, 4, 2, 1)[month * day % 5])
+    for month in range(1, 13)
+    for day in (3 + month % 4, 15 + month)
+]
+HISTORY = {
+    "history": [{"date": day, "quantity": quantity} for day, quantity in _SALES],
+    "start": "2025-01-01",
+    "end": "2025-12-31",
+}
+FILES = {
+    "items": "sku,lead_time,unit_cost,holding_rate,fill_rate,reorder_point,order_quantity\n"
+    f"{IMPORTED_SKU},21,12.50,25%,95%,8,10\n",
+    "demand": "sku,date,quantity\n"
+    + "".join(f"{IMPORTED_SKU},{day},{quantity}\n" for day, quantity in _SALES),
+    "stock": f"sku,as_of,on_hand\n{IMPORTED_SKU},2026-03-02,3\n",
+    "open-orders": f"sku,id,quantity,expected_at\n{IMPORTED_SKU},PO-88,4,2026-03-09\n",
+}
+
 
 def body(summary: str, value: dict[str, Any], **others: tuple[str, dict[str, Any]]) -> Any:
     named = {"example": (summary, value), **others}

@@ -1,9 +1,9 @@
 """What routes take from a request besides its body."""
 
 import re
-from datetime import tzinfo
 from typing import Annotated, Any
 from urllib.parse import unquote
+from zoneinfo import ZoneInfo
 
 from fastapi import Depends, Header, Path, Query, Request
 from sqlalchemy.ext.asyncio import AsyncEngine
@@ -36,8 +36,8 @@ async def _database(request: Request) -> AsyncEngine:
     return database
 
 
-def zone_of(request: Request) -> tzinfo:
-    zone: tzinfo = request.app.state.settings.timezone
+def zone_of(request: Request) -> ZoneInfo:
+    zone: ZoneInfo = request.app.state.settings.timezone
     return zone
 
 

@@ -1,8 +1,9 @@
 """Running the mathematics without holding up the event loop."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import TypeVar
 
 from app.inventory import work
@@ -13,6 +14,7 @@ from app.inventory.errors import InputError
 from app.inventory.item import Item
 from app.inventory.policies.kind import Policy
 
+A = TypeVar("A")
 T = TypeVar("T")
 
 # Few, because each thread that computes in Python slows the event loop's turn at the interpreter.
@@ -38,17 +40,31 @@ def too_large() -> InputError:
     )
 
 
+def _outcome(calculation: Callable[[A], T], argument: A, operations: float) -> T | InputError:
+    try:
+        return _metered(lambda: calculation(argument), work.Meter(operations))
+    except InputError as error:
+        return error
+
+
+async def each(calculation: Callable[[A], T], arguments: Sequence[A]) -> list[T | InputError]:
+    """Small calculations such as decisions, each with its result or its error."""
+
+    def within_budget(argument: A) -> T | InputError:
+        try:
+            return _outcome(calculation, argument, _DECISION_OPERATIONS)
+        except work.OverBudgetError:
+            return too_large()
+
+    # A single one nearly always takes less time than handing it to a thread would.
+    if len(arguments) <= 1:
+        with suppress(work.OverBudgetError):
+            return [_outcome(calculation, argument, _INSTANT_OPERATIONS) for argument in arguments]
+    return await in_thread(lambda: list(map(within_budget, arguments)), work.Meter(0))
+
+
 async def decision_on(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
-    """Nearly every decision takes less time than handing it to a thread would."""
-
-    def calculation() -> Decision:
-        return decide(item, policy, snapshot)
-
-    try:
-        return _metered(calculation, work.Meter(_INSTANT_OPERATIONS))
-    except work.OverBudgetError:
-        pass
-    try:
-        return await in_thread(calculation, work.Meter(_DECISION_OPERATIONS))
-    except work.OverBudgetError:
-        raise too_large() from None
+    [outcome] = await each(lambda given: decide(item, policy, given), [snapshot])
+    if isinstance(outcome, InputError):
+        raise outcome
+    return outcome

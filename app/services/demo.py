@@ -11,10 +11,10 @@ from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.item import Item
 from app.inventory.policies import examples
 from app.services.decisions import post_snapshot
-from app.services.errors import ConflictError
 from app.services.items import put_item
 from app.services.optimizing import Optimization
 from app.storage import items
+from app.storage.errors import SetupError
 from app.storage.items import Key
 
 
@@ -65,9 +65,7 @@ async def load_demo(database: AsyncEngine, now: datetime) -> None:
         ]
     mark = rows[_MARK.sku]
     if others and mark is None:
-        raise ConflictError(
-            "This database holds items of its own, so the demo was not added. Leave out --demo."
-        )
+        raise SetupError("This database holds items of its own, so the demo was not added. Leave out --demo.")
     for sku, entry in CATALOGUE.items():
         row, key = rows[sku], Key(sku)
         if row and row.snapshot_id:

@@ -1,5 +1,9 @@
 """Why a use case was refused, beyond bad input."""
 
+from typing import Any
+
+from app.files.options import RowError
+
 
 class NotFoundError(Exception):
     """There is no such item, policy, decision or job."""
@@ -11,3 +15,10 @@ class ConflictError(Exception):
 
 class PreconditionError(Exception):
     """The resource is not in the version that the caller expected."""
+
+
+class BadFileError(Exception):
+    """An import was refused, and stored nothing."""
+
+    def __init__(self, errors: list[RowError], report: dict[str, Any]) -> None:
+        self.errors, self.report = errors, report

@@ -9,6 +9,8 @@ from sqlalchemy.exc import DBAPIError
 from sqlalchemy.ext.asyncio import AsyncEngine
 
 from app.inventory import work
+from app.services.history import BacktestItem, FitCatalogue, FitHistory, FitItem
+from app.services.importing.task import Import
 from app.services.optimizing import OptimizeCatalogue, OptimizeItem
 from app.services.problems import REFUSALS, Problem, problem, problem_of
 from app.services.tasks import Evaluate, Recommend, Simulate, Solve, Sweep, Task
@@ -17,7 +19,21 @@ from app.storage import jobs
 logger = logging.getLogger(__name__)
 
 TASKS: dict[str, type[Task]] = {
-    task.type: task for task in (Solve, Evaluate, Simulate, Recommend, Sweep, OptimizeItem, OptimizeCatalogue)
+    task.type: task
+    for task in (
+        Solve,
+        Evaluate,
+        Simulate,
+        Recommend,
+        Sweep,
+        OptimizeItem,
+        OptimizeCatalogue,
+        FitHistory,
+        FitItem,
+        FitCatalogue,
+        BacktestItem,
+        Import,
+    )
 }
 MOST_ATTEMPTS = 3
 _PROGRESS_INTERVAL = 0.25
@@ -35,7 +51,10 @@ async def run_part(database: AsyncEngine, job_id: UUID, number: int, threads: in
         await _fail(database, job_id, problem(500, detail))
         return
     try:
-        task, meter = TASKS[job.type].model_validate(job.request), work.Meter(work.JOB_OPERATIONS, threads)
+        task, meter = (
+            TASKS[job.type].model_validate(job.request).with_attachment(part.attachment or b""),
+            work.Meter(work.JOB_OPERATIONS, threads),
+        )
         await _succeed(
             database,
             job_id,

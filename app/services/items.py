@@ -2,14 +2,15 @@
 
 from functools import partial
 
-from sqlalchemy.ext.asyncio import AsyncEngine
+from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from app.inventory.item import Item
-from app.services.decisions import decide_again
+from app.services.deciding import decide_again
 from app.services.paging import Page, Paging
 from app.services.preconditions import UNCONDITIONAL, Precondition
-from app.services.records import StoredItem, existing, item_etag, item_in, stored_item
-from app.storage import decisions, items
+from app.services.records import StoredItem, existing, item_etag, stored_item
+from app.storage import decisions, histories, items, snapshots
+from app.storage.bulk import Row
 from app.storage.items import Key
 
 
@@ -18,14 +19,20 @@ async def put_item(
 ) -> tuple[StoredItem, bool]:
     """The stored item, and whether it is new. Sending what is already stored makes no new version."""
     async with database.begin() as connection:
-        row = await items.lock(connection, key, create=True)
+        await items.reserve(connection, [key])
+        row = await items.lock(connection, key)
         assert row is not None
-        created = row.deleted
-        condition.check(None if created else item_etag(row.version))
-        if created or item_in(row).model_dump() != item.model_dump():
-            await items.add_version(connection, row, item.model_dump(mode="json", exclude_none=True))
-            row = await decide_again(connection, key)
-        return stored_item(row), created
+        condition.check(None if row.deleted else item_etag(row.version))
+        return stored_item(await store_version(connection, row, item)), row.deleted
+
+
+async def store_version(connection: AsyncConnection, state: Row, item: Item) -> Row:
+    """Give the locked item a new version if it differs. Gives its state."""
+    document, key = item.model_dump(mode="json", exclude_none=True), Key(state.sku, state.location)
+    if not state.deleted and document == state.document:
+        return state
+    await items.add_version(connection, state, document)
+    return (await decide_again(connection, [key]))[key]
 
 
 async def get_item(database: AsyncEngine, key: Key) -> StoredItem:
@@ -34,12 +41,14 @@ async def get_item(database: AsyncEngine, key: Key) -> StoredItem:
 
 
 async def delete_item(database: AsyncEngine, key: Key, condition: Precondition = UNCONDITIONAL) -> None:
-    """The decision log stays. An item stored again under the same key starts without policy or snapshot."""
+    """The decision log stays. An item stored again under the same key starts afresh."""
     async with database.begin() as connection:
         row = existing(await items.lock(connection, key), key)
         condition.check(item_etag(row.version))
         await items.update(connection, row.id, deleted=True, policy_version=None, snapshot_id=None)
-        await decisions.withdraw_current(connection, row.id)
+        await decisions.withdraw_current(connection, [row.id])
+        await snapshots.drop_waiting(connection, [row.id])
+        await histories.forget(connection, row.id)
 
 
 async def list_items(

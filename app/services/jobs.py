@@ -16,7 +16,7 @@ from app.services.paging import Page, Paging
 from app.services.problems import Problem
 from app.services.tasks import Task
 from app.storage import jobs
-from app.storage.items import Row
+from app.storage.bulk import Row
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -55,7 +55,7 @@ async def perform(database: AsyncEngine, task: Task, wait: float) -> Model:
             pass
     shares = await task.plan(database)
     async with database.begin() as connection:
-        job_id = await jobs.add(connection, task.type, task.model_dump(mode="json"), shares)
+        job_id = await jobs.add(connection, task.type, task.model_dump(mode="json"), shares, task.attachment)
     return await get_job(database, job_id, wait)
 
 

@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 from pydantic import BaseModel
 
 from app.inventory.errors import InputError
-from app.storage.items import Row
+from app.storage.bulk import Row
 
 T = TypeVar("T")
 

@@ -5,14 +5,23 @@ from functools import partial
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from app.inventory.policies.kind import Policy
-from app.inventory.policies.registry import KINDS
-from app.services.decisions import decide_again
+from app.services.deciding import decide_again
 from app.services.errors import NotFoundError
 from app.services.paging import Page, Paging
 from app.services.preconditions import UNCONDITIONAL, Precondition
-from app.services.records import Origin, PolicyVersion, existing, item_in, policy_in, policy_version
+from app.services.records import (
+    ActivePolicy,
+    Draft,
+    Origin,
+    PolicyVersion,
+    active_policy,
+    existing,
+    policy_from,
+    policy_version,
+)
 from app.storage import items, policies
-from app.storage.items import Key, Row
+from app.storage.bulk import Row
+from app.storage.items import Key
 
 
 async def activate(connection: AsyncConnection, item: Row, policy: Policy, origin: Origin) -> PolicyVersion:
@@ -20,13 +29,13 @@ async def activate(connection: AsyncConnection, item: Row, policy: Policy, origi
 
     The same policy for the same item version adds no version.
     """
-    KINDS[policy.kind].check(item_in(item), policy)
+    Draft.model_validate(item.document).require_fit(policy)
     active = await policies.active(connection, item)
-    if not (active and active.item_version == item.version and policy_in(active) == policy):
+    if not (active and active.item_version == item.version and policy_from(active.document) == policy):
         await policies.activate(
             connection, item, policy.model_dump(mode="json"), origin.model_dump(mode="json")
         )
-        item = await decide_again(connection, Key(item.sku, item.location))
+        [item] = (await decide_again(connection, [Key(item.sku, item.location)])).values()
         active = await policies.active(connection, item)
     assert active is not None
     return policy_version(active, item)
@@ -57,3 +66,11 @@ async def list_policies(database: AsyncEngine, key: Key, paging: Paging) -> Page
         return await paging.fetch(
             partial(policies.page, connection, item.id), {"version": int}, partial(policy_version, item=item)
         )
+
+
+async def list_active(
+    database: AsyncEngine, group: str | None, location: str | None, paging: Paging
+) -> Page[ActivePolicy]:
+    async with database.connect() as connection:
+        query = partial(policies.active_page, connection, group=group, location=location)
+        return await paging.fetch(query, {"sku": str, "location": str}, active_policy)

@@ -2,23 +2,30 @@
 
 from http import HTTPStatus
 
+from pydantic import ConfigDict
+
+from app.files.options import RowError
 from app.inventory.errors import FieldError, InputError
 from app.inventory.fields import Model
 from app.inventory.work import OverBudgetError
 from app.services.compute import too_large
-from app.services.errors import ConflictError, NotFoundError, PreconditionError
+from app.services.errors import BadFileError, ConflictError, NotFoundError, PreconditionError
 
 STATUSES: dict[type[Exception], int] = {NotFoundError: 404, ConflictError: 409, PreconditionError: 412}
-REFUSALS: tuple[type[Exception], ...] = (InputError, OverBudgetError, *STATUSES)
+REFUSALS: tuple[type[Exception], ...] = (InputError, OverBudgetError, BadFileError, *STATUSES)
 _IN_DETAIL = 3
 
 
 class Problem(Model):
+    """A refused import also has the fields of its report."""
+
+    model_config = ConfigDict(extra="allow")
+
     type: str = "about:blank"
     title: str
     status: int
     detail: str
-    errors: list[FieldError] = []
+    errors: list[RowError | FieldError] = []
     """For a 422: each field at fault, and what would be valid."""
 
 
@@ -40,5 +47,8 @@ def problem_of(refusal: Exception) -> Problem:
     if isinstance(refusal, OverBudgetError):
         refusal = too_large()
     if isinstance(refusal, InputError):
-        return invalid_input([refusal.detail])
+        return invalid_input(refusal.details)
+    if isinstance(refusal, BadFileError):
+        detail = f"Nothing was stored. {refusal.errors[0]}"
+        return problem(422, detail).model_copy(update={**refusal.report, "errors": refusal.errors})
     return problem(STATUSES[type(refusal)], str(refusal))

@@ -7,18 +7,34 @@ from pydantic import ConfigDict, TypeAdapter
 
 from app.inventory.decisions.decision import Decision
 from app.inventory.decisions.snapshot import Snapshot
+from app.inventory.demand.models import Demand, PoissonDemand
+from app.inventory.errors import InputError
 from app.inventory.fields import Model
 from app.inventory.item import Item
 from app.inventory.policies.kind import Policy
-from app.inventory.policies.registry import AnyPolicy, KindName
+from app.inventory.policies.registry import KINDS, AnyPolicy, KindName
 from app.inventory.results import Notice, Performance
 from app.services.errors import NotFoundError
-from app.storage.items import Key, Row
+from app.storage.bulk import Row
+from app.storage.items import Key
 
+_SOME_DEMAND = PoissonDemand(distribution="poisson", mean=1)
 _POLICY: TypeAdapter[Policy] = TypeAdapter(AnyPolicy)
 
 
-class StoredItem(Item):
+class Draft(Item):
+    """An item as it is stored: its demand may still be waiting to be fitted."""
+
+    demand: Demand | None = None  # type: ignore[assignment]
+    """Needed to solve and decide. It can be left out, and fitted from imported history."""
+
+    def require_fit(self, policy: Policy) -> None:
+        """Raise InputError if the policy cannot run on this item, whatever demand it is given."""
+        item = self if self.demand else self.model_copy(update={"demand": _SOME_DEMAND})
+        KINDS[policy.kind].check(item, policy)
+
+
+class StoredItem(Draft):
     sku: str
     location: str
     version: int
@@ -33,7 +49,7 @@ class Origin(Model):
     """How a policy was found."""
 
     method: str
-    """`manual` for a policy that was set directly."""
+    """`manual` for a policy that was set directly, `imported` for one from an item file."""
     options: dict[str, Any] | None = None
     performance: Performance | None = None
     warnings: list[Notice] = []
@@ -50,13 +66,18 @@ class PolicyVersion(Origin):
     stale: bool
     """The item has changed since this version was made."""
     item_version: int
-    item: Item
+    item: Draft
     """The item as it was then."""
     created_at: datetime
 
     @property
     def etag(self) -> str:
         return f'"policy-{self.version}{"-stale" if self.stale else ""}"'
+
+
+class ActivePolicy(PolicyVersion):
+    sku: str
+    location: str
 
 
 class StoredDecision(Decision):
@@ -92,11 +113,13 @@ def existing(row: Row | None, key: Key) -> Row:
 
 
 def item_in(row: Row) -> Item:
+    if "demand" not in row.document:
+        raise InputError("item.demand", "The item has none yet. Give it, or import a history and fit it")
     return Item.model_validate(row.document)
 
 
-def policy_in(row: Row) -> Policy:
-    return _POLICY.validate_python(row.document)
+def policy_from(document: dict[str, Any]) -> Policy:
+    return _POLICY.validate_python(document)
 
 
 def stored_item(row: Row) -> StoredItem:
@@ -109,16 +132,26 @@ def stored_item(row: Row) -> StoredItem:
     )
 
 
-def policy_version(row: Row, item: Row) -> PolicyVersion:
-    return PolicyVersion(
+def _policy_fields(row: Row, active_version: int | None, item_version: int) -> dict[str, Any]:
+    return {
         **row.document,
         **row.origin,
-        version=row.version,
-        active=row.version == item.policy_version,
-        stale=row.item_version != item.version,
-        item_version=row.item_version,
-        item=row.item_document,
-        created_at=row.created_at.astimezone(UTC),
+        "version": row.version,
+        "active": row.version == active_version,
+        "stale": row.item_version != item_version,
+        "item_version": row.item_version,
+        "item": row.item_document,
+        "created_at": row.created_at.astimezone(UTC),
+    }
+
+
+def policy_version(row: Row, item: Row) -> PolicyVersion:
+    return PolicyVersion(**_policy_fields(row, item.policy_version, item.version))
+
+
+def active_policy(row: Row) -> ActivePolicy:
+    return ActivePolicy(
+        **_policy_fields(row, row.version, row.current_item_version), sku=row.sku, location=row.location
     )
 
 
@@ -133,8 +166,8 @@ def _decision_fields(row: Row, key: Key, current: bool) -> dict[str, Any]:
     }
 
 
-def stored_decision(row: Row, key: Key, current: bool = True) -> StoredDecision:
-    return StoredDecision(**_decision_fields(row, key, current))
+def stored_decision(row: Row, key: Key) -> StoredDecision:
+    return StoredDecision(**_decision_fields(row, key, current=True))
 
 
 def logged_decision(row: Row, key: Key) -> LoggedDecision:

@@ -1,7 +1,7 @@
 """Work that can be done in a request or handed to the worker pool. A job stores its task as JSON."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field
 from sqlalchemy.ext.asyncio import AsyncEngine
@@ -24,6 +24,17 @@ class Task(Model):
     type: ClassVar[str]
     may_be_light: ClassVar[bool] = False
     """Whether to try it within the request first."""
+
+    _attachment: bytes = b""
+
+    @property
+    def attachment(self) -> bytes:
+        """A file that goes with the task, outside its JSON."""
+        return self._attachment
+
+    def with_attachment(self, content: bytes) -> Self:
+        self._attachment = content
+        return self
 
     async def plan(self, database: AsyncEngine) -> Sequence[Any]:
         """Refuse what is plainly wrong before it is queued, and divide the rest into shares for workers."""

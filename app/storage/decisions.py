@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 import sqlalchemy as sa
-from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from app.inventory.decisions.decision import Decision
-from app.storage.items import Key, Row, named
+from app.storage.bulk import Row, among, insert_many
+from app.storage.items import Key, named
 from app.storage.tables import (
     URGENCY,
     current_decisions,
@@ -42,30 +42,35 @@ _CURRENT = (
 )
 
 
-def _made_from(item: Row, snapshot_id: int) -> dict[str, int]:
-    return {"snapshot_id": snapshot_id, "item_version": item.version, "policy_version": item.policy_version}
+async def add(
+    connection: AsyncConnection, made: Sequence[tuple[Row, int, Decision | None]]
+) -> dict[int, Row]:
+    """Takes each item's state, the snapshot's id and the decision. Gives `id` and `created_at` by item."""
+    rows = [
+        {
+            "item_id": item.id,
+            "snapshot_id": snapshot_id,
+            "item_version": item.version,
+            "policy_version": item.policy_version,
+            "document": decision,
+        }
+        for item, snapshot_id, decision in made
+    ]
+    return {
+        row.item_id: row
+        for row in await insert_many(connection, decisions, rows, "item_id", "id", "created_at")
+    }
 
 
-async def find(connection: AsyncConnection, item: Row, snapshot_id: int) -> Row | None:
-    """The decision on this snapshot under the item's current version and policy."""
-    return (await connection.execute(decisions.select().filter_by(**_made_from(item, snapshot_id)))).first()
-
-
-async def add(connection: AsyncConnection, item: Row, snapshot_id: int, decision: Decision) -> Row:
-    new = decisions.insert().values(
-        item_id=item.id, document=decision.model_dump(mode="json"), **_made_from(item, snapshot_id)
-    )
-    return (await connection.execute(new.returning(decisions))).one()
-
-
-async def make_current(connection: AsyncConnection, item: Row, decision_id: int, decision: Decision) -> None:
+def _listing(item: Row, decision_id: int, decision: Decision) -> dict[str, Any]:
     regular, emergency, chances = (
         decision.regular.action,
         decision.emergency.action,
         decision.stockout_probability,
     )
     risk = max(chances.without_emergency, chances.before_emergency or 0.0)
-    values = {
+    return {
+        "item_id": item.id,
         "decision_id": decision_id,
         "location": item.location,
         "item_group": item.item_group,
@@ -76,12 +81,15 @@ async def make_current(connection: AsyncConnection, item: Row, decision_id: int,
         "safety": round(1000 * (1 - risk)),
         "runs_out": int(decision.runs_out_at.timestamp()) if decision.runs_out_at else _NEVER,
     }
-    upsert = insert(current_decisions).values(item_id=item.id, **values)
-    await connection.execute(upsert.on_conflict_do_update(index_elements=["item_id"], set_=values))
 
 
-async def withdraw_current(connection: AsyncConnection, item_id: int) -> None:
-    await connection.execute(current_decisions.delete().where(_current.item_id == item_id))
+async def make_current(connection: AsyncConnection, made: Sequence[tuple[Row, int, Decision]]) -> None:
+    await insert_many(connection, current_decisions, [_listing(*entry) for entry in made], replace=True)
+
+
+async def withdraw_current(connection: AsyncConnection, item_ids: Sequence[int]) -> None:
+    if item_ids:
+        await connection.execute(current_decisions.delete().where(among(_current.item_id, item_ids)))
 
 
 async def current(connection: AsyncConnection, key: Key) -> Row | None:
@@ -90,17 +98,24 @@ async def current(connection: AsyncConnection, key: Key) -> Row | None:
 
 async def current_page(
     connection: AsyncConnection,
+    after: Sequence[Any] | None,
+    limit: int,
+    *,
     action: ActionFilter | None,
     group: str | None,
     location: str | None,
-    after: Sequence[Any] | None,
-    limit: int,
 ) -> Sequence[Row]:
     """Most urgent first."""
     order = [_current[name] for name in URGENCY]
     wanted = ((_current.item_group, group), (_current.location, location))
     query = _CURRENT.where(*(column == value for column, value in wanted if value is not None)).order_by(
         *order
+    )
+    description = item_versions.c.document["description"].astext.label("description")
+    query = query.add_columns(description).join(
+        item_versions,
+        (item_versions.c.item_id == decisions.c.item_id)
+        & (item_versions.c.version == decisions.c.item_version),
     )
     if action:
         query = query.where(_ACTIONS[action])

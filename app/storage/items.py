@@ -4,12 +4,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
-from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from app.storage.tables import item_versions, items
-
-Row = sa.Row[*tuple[Any, ...]]
+from app.storage.bulk import Row, Values, given, insert_many, update_many
+from app.storage.tables import item_versions, items, policies, snapshots
 
 
 class Key(NamedTuple):
@@ -31,19 +29,67 @@ _WITH_DOCUMENT = sa.select(items, item_versions.c.document, item_versions.c.crea
 )
 
 
-async def find(connection: AsyncConnection, key: Key) -> Row | None:
+# An item with all that deciding needs: its active policy and its latest snapshot.
+_STATE = (
+    _WITH_DOCUMENT.add_columns(
+        policies.c.document.label("policy"),
+        policies.c.item_version.label("policy_item_version"),
+        snapshots.c.document.label("snapshot"),
+        snapshots.c.as_of,
+    )
+    .outerjoin(policies, (policies.c.item_id == items.c.id) & (policies.c.version == items.c.policy_version))
+    .outerjoin(snapshots, snapshots.c.id == items.c.snapshot_id)
+)
+
+
+def _any_of(keys: Sequence[Key]) -> sa.ColumnElement[bool]:
+    if len(keys) == 1:
+        return named(keys[0])
+    wanted = given(items, [{"sku": sku, "location": location} for sku, location in keys])
+    return sa.tuple_(items.c.sku, items.c.location).in_(sa.select(*wanted.c))
+
+
+async def states(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Key, Row]:
     """Deleted items too."""
-    return (await connection.execute(_WITH_DOCUMENT.where(named(key)))).first()
+    rows = await connection.execute(_STATE.where(_any_of(keys))) if keys else ()
+    return {Key(row.sku, row.location): row for row in rows}
 
 
-async def lock(connection: AsyncConnection, key: Key, *, create: bool = False) -> Row | None:
+async def find(connection: AsyncConnection, key: Key) -> Row | None:
+    return (await states(connection, [key])).get(key)
+
+
+async def lock_all(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Key, Row]:
     """Every write to an item or its history takes this lock first, so that writers take turns."""
-    if create:
-        placeholder = insert(items).values(sku=key.sku, location=key.location, version=0, deleted=True)
-        await connection.execute(placeholder.on_conflict_do_nothing())
+    if not keys:
+        return {}
+    locking = sa.select(items.c.sku, items.c.location).where(_any_of(keys)).order_by(items.c.id)
+    locked = await connection.execute(locking.with_for_update(key_share=True, of=items))
     # Read only after locking: a joined row would be from before the wait.
-    await connection.execute(sa.select(items.c.id).where(named(key)).with_for_update(key_share=True))
-    return await find(connection, key)
+    return await states(connection, [Key(*row) for row in locked])
+
+
+async def lock(connection: AsyncConnection, key: Key) -> Row | None:
+    return (await lock_all(connection, [key])).get(key)
+
+
+async def add_all(connection: AsyncConnection, rows: Values) -> dict[Key, int]:
+    """The ids of those whose key was free."""
+    added = await insert_many(connection, items, rows, "sku", "location", "id", skip_taken=True)
+    return {Key(sku, location): item_id for sku, location, item_id in added}
+
+
+async def reserve(connection: AsyncConnection, keys: Sequence[Key]) -> None:
+    """Give each key a row to lock and refer to. It counts as deleted until it has a version."""
+    await add_all(connection, [{**key._asdict(), "version": 0, "deleted": True} for key in keys])
+
+
+async def update_all(connection: AsyncConnection, rows: Values) -> None:
+    await update_many(connection, items, rows)
+
+
+async def add_versions(connection: AsyncConnection, rows: Values) -> None:
+    await insert_many(connection, item_versions, rows)
 
 
 async def update(connection: AsyncConnection, item_id: int, **changes: Any) -> None:
@@ -52,9 +98,7 @@ async def update(connection: AsyncConnection, item_id: int, **changes: Any) -> N
 
 async def add_version(connection: AsyncConnection, row: Row, document: dict[str, Any]) -> None:
     version = row.version + 1
-    await connection.execute(
-        item_versions.insert().values(item_id=row.id, version=version, document=document)
-    )
+    await add_versions(connection, [{"item_id": row.id, "version": version, "document": document}])
     await update(connection, row.id, version=version, item_group=document.get("group"), deleted=False)
 
 

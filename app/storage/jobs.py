@@ -8,7 +8,7 @@ import procrastinate
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from app.storage.items import Row
+from app.storage.bulk import Row
 from app.storage.tables import job_parts, jobs
 
 QUEUE_TASK = "run_part"
@@ -29,10 +29,15 @@ def _part(job_id: UUID, number: int) -> sa.ColumnElement[bool]:
     return (job_parts.c.job_id == job_id) & (job_parts.c.number == number)
 
 
-async def add(connection: AsyncConnection, kind: str, request: dict[str, Any], shares: Sequence[Any]) -> UUID:
+async def add(
+    connection: AsyncConnection, kind: str, request: dict[str, Any], shares: Sequence[Any], attachment: bytes
+) -> UUID:
     job_id = uuid4()
     await connection.execute(jobs.insert().values(id=job_id, type=kind, status="queued", request=request))
-    parts = [{"job_id": job_id, "number": number, "share": share} for number, share in enumerate(shares)]
+    parts = [
+        {"job_id": job_id, "number": number, "share": share, "attachment": attachment or None}
+        for number, share in enumerate(shares)
+    ]
     await connection.execute(job_parts.insert(), parts)
     driver = (await connection.get_raw_connection()).driver_connection
     # A single calculation usually has someone waiting for it, so it goes ahead of catalogue work.
@@ -69,7 +74,7 @@ async def start_part(connection: AsyncConnection, job_id: UUID, number: int) -> 
     await connection.execute(started.values(status="running", started_at=sa.func.now()))
     attempt = job_parts.update().where(_part(job_id, number), job_parts.c.result.is_(None))
     counted = attempt.values(attempts=job_parts.c.attempts + 1).returning(
-        job_parts.c.share, job_parts.c.attempts
+        job_parts.c.share, job_parts.c.attempts, job_parts.c.attachment
     )
     return (await connection.execute(counted)).first()
 

@@ -1,37 +1,70 @@
-"""Queries on snapshots."""
+"""Queries on snapshots, and on open orders that wait for an item's first stock figure."""
 
 import hashlib
 import json
-from datetime import datetime
+from collections.abc import Sequence
 from typing import Any
 
+import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from app.storage.items import Row
-from app.storage.tables import snapshots
+from app.storage.bulk import Row, Values, among, given, insert_many
+from app.storage.tables import decisions, items, snapshots, waiting_orders
 
 
-def _digest(document: dict[str, Any]) -> bytes:
-    """The same for the same content: an ERP may list its open orders in any order."""
+def digest(document: dict[str, Any]) -> str:
+    """The same for the same content: an ERP may list its open orders in any order. In bytea's notation."""
     orders = sorted(json.dumps(order, sort_keys=True) for order in document.get("open_orders", []))
-    return hashlib.sha256(json.dumps({**document, "open_orders": orders}, sort_keys=True).encode()).digest()
-
-
-async def record(
-    connection: AsyncConnection, item_id: int, as_of: datetime, document: dict[str, Any]
-) -> tuple[Row, bool]:
-    """The stored snapshot, and whether it is new. The caller holds the item's lock."""
-    digest = _digest(document)
-    known = await connection.execute(
-        snapshots.select().where(snapshots.c.item_id == item_id, snapshots.c.digest == digest)
+    return (
+        "\\x"
+        + hashlib.sha256(json.dumps({**document, "open_orders": orders}, sort_keys=True).encode()).hexdigest()
     )
-    if row := known.first():
-        return row, False
-    new = snapshots.insert().values(item_id=item_id, as_of=as_of, digest=digest, document=document)
-    return (await connection.execute(new.returning(snapshots))).one(), True
 
 
-async def latest(connection: AsyncConnection, item: Row) -> Row | None:
-    if item.snapshot_id is None:
-        return None
-    return (await connection.execute(snapshots.select().where(snapshots.c.id == item.snapshot_id))).one()
+async def known(connection: AsyncConnection, digests: dict[int, str]) -> dict[int, Row]:
+    """By item: the stored snapshot with this digest, and its decision under the current versions if
+    it has one.
+    """
+    wanted = given(snapshots, [{"item_id": item_id, "digest": value} for item_id, value in digests.items()])
+    decided = (
+        (decisions.c.snapshot_id == snapshots.c.id)
+        & (decisions.c.item_version == items.c.version)
+        & (decisions.c.policy_version == items.c.policy_version)
+    )
+    query = (
+        sa.select(
+            snapshots.c.item_id,
+            snapshots.c.id.label("snapshot_id"),
+            decisions.c.id,
+            decisions.c.document,
+            decisions.c.created_at,
+        )
+        .join_from(
+            wanted,
+            snapshots,
+            (snapshots.c.item_id == wanted.c.item_id) & (snapshots.c.digest == wanted.c.digest),
+        )
+        .join(items, items.c.id == snapshots.c.item_id)
+        .outerjoin(decisions, decided)
+    )
+    return {row.item_id: row for row in await connection.execute(query)}
+
+
+async def add(connection: AsyncConnection, rows: Values) -> dict[int, int]:
+    """At most one for each item. Gives their ids by item."""
+    return {row.item_id: row.id for row in await insert_many(connection, snapshots, rows, "item_id", "id")}
+
+
+async def waiting(connection: AsyncConnection, item_ids: Sequence[int]) -> dict[int, list[dict[str, Any]]]:
+    query = sa.select(waiting_orders).where(among(waiting_orders.c.item_id, item_ids))
+    return {row.item_id: row.document for row in await connection.execute(query)}
+
+
+async def keep_waiting(connection: AsyncConnection, orders: dict[int, list[Any]]) -> None:
+    rows = [{"item_id": item_id, "document": document} for item_id, document in orders.items()]
+    await insert_many(connection, waiting_orders, rows, replace=True)
+
+
+async def drop_waiting(connection: AsyncConnection, item_ids: Sequence[int]) -> None:
+    if item_ids:
+        await connection.execute(waiting_orders.delete().where(among(waiting_orders.c.item_id, item_ids)))

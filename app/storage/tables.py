@@ -119,6 +119,16 @@ current_decisions = sa.Table(
     sa.Index("current_decisions_by_group", "item_group", *URGENCY),
 )
 
+# An item's whole history is one row: it is always read and replaced as a whole. See `History.document`.
+demand_histories = sa.Table(
+    "demand_histories", metadata, _item_id(primary_key=True), sa.Column("document", JSONB, nullable=False)
+)
+
+# Imported open orders of an item that has no snapshot yet to hold them.
+waiting_orders = sa.Table(
+    "waiting_orders", metadata, _item_id(primary_key=True), sa.Column("document", JSONB, nullable=False)
+)
+
 jobs = sa.Table(
     "jobs",
     metadata,
@@ -142,6 +152,7 @@ job_parts = sa.Table(
     sa.Column("job_id", sa.Uuid, sa.ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
     sa.Column("number", sa.Integer, primary_key=True),
     sa.Column("share", JSONB, nullable=False),
+    sa.Column("attachment", sa.LargeBinary),
     sa.Column("attempts", sa.Integer, nullable=False, server_default="0"),
     sa.Column("progress", sa.Float, nullable=False, server_default="0"),
     sa.Column("result", sa.JSON(none_as_null=True)),

@@ -1,8 +1,13 @@
+import csv
 import json
+import os
 import re
 import shlex
+import shutil
+import subprocess
 
 import jsonschema
+import pytest
 
 from app.inventory.policies.registry import KINDS
 from tests.support.service import ROOT
@@ -38,16 +43,13 @@ def test_every_example_runs_in_the_order_of_the_page_and_answers_as_documented(c
             for entry in operation.get("parameters", [])
             if "examples" in entry
         }
-        bodies = [None]
-        if "requestBody" in operation:
-            bodies = [
-                example["value"]
-                for example in operation["requestBody"]["content"]["application/json"]["examples"].values()
-            ]
-        for body in bodies:
-            response = client.request(
-                method, path.format(**given, id=job), json=body, headers={"Prefer": given.get("prefer", "")}
-            )
+        media_type, content = next(
+            iter(operation.get("requestBody", {"content": {"": {}}})["content"].items())
+        )
+        for example in content["examples"].values() if content else [{"value": ""}]:
+            body = json.dumps(example["value"]) if "json" in media_type else example["value"]
+            headers = {"Prefer": given.get("prefer", ""), "Content-Type": media_type}
+            response = client.request(method, path.format(**given, id=job), content=body, headers=headers)
             job = response.headers.get("content-location", f"/{job}").rpartition("/")[2]
             expected = (409,) if operation["operationId"] == "cancel_job" else (200, 201, 204)
             assert response.status_code in expected, (method, path, response.text)
@@ -77,9 +79,23 @@ def test_the_readmes_curl_command_gives_the_decision_that_it_shows(client):
 
 def test_the_docs_explain_every_warning_and_kind():
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "app").rglob("*.py"))
-    raised = set(re.findall(r'notice\(\s*"(\w+)"', source))
+    raised = set(re.findall(r'(?:notice|session\.warn)\(\s*"(\w+)"', source))
     assert raised == set(
         re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/warnings.md").read_text(encoding="utf-8"), re.MULTILINE)
     )
     models = (ROOT / "docs/models.md").read_text(encoding="utf-8")
     assert not [kind for kind in KINDS if f"`{kind}`" not in models]
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="The walk-through uses curl")
+def test_the_walk_through_leads_from_the_sample_files_to_an_order_list(client):
+    page = (ROOT / "docs/walkthrough.md").read_text(encoding="utf-8")
+    script = "set -e\n" + "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
+    settings = {"PATH": os.environ["PATH"], "API": f"{client.base_url}/v1"}
+    result = subprocess.run(
+        ["sh", "-c", script], cwd=ROOT / "docs/samples", env=settings, capture_output=True, text=True
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+    orders = list(csv.DictReader(result.stdout.partition("\ufeff")[2].splitlines()))
+    assert sorted(order["sku"] for order in orders) == ["007", "AB/12"]
+    assert all(float(order["regular_quantity"]) + float(order["emergency_quantity"]) > 0 for order in orders)

@@ -4,7 +4,7 @@ import re
 from datetime import UTC, date, datetime, tzinfo
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, BeforeValidator, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from app.inventory.fields import Amount, Model, Name, Number, Positive, invalid
 
@@ -13,6 +13,8 @@ _YEARS = range(1900, 3000)
 
 
 def _moment(value: Any) -> datetime:
+    if isinstance(value, datetime) and value.year in _YEARS:
+        return value
     text = value.isoformat() if isinstance(value, date) else value
     try:
         if not (isinstance(text, str) and _STARTS_WITH_DATE.match(text := text.upper())):
@@ -32,6 +34,9 @@ Moment = Annotated[
     BeforeValidator(_moment),
     WithJsonSchema({"type": "string", "anyOf": [{"format": "date-time"}, {"format": "date"}]}),
 ]
+
+
+Day = Annotated[date, BeforeValidator(lambda value: _moment(value).date())]
 
 
 class OpenOrder(Model):

@@ -72,8 +72,9 @@ class Situation:
     advice: Advice
 
     def span(self, time: float) -> str:
-        amount = figure(time)
-        return f"{amount} {self.item.time_unit}{'' if amount == '1' else 's'}"
+        amount, unit = figure(time), self.item.time_unit
+        in_days = f" ({figure(time / self.item.day, 3)} days)" if unit != "day" and time % 1 else ""
+        return f"{amount} {unit}{'' if amount == '1' else 's'}{in_days}"
 
 
 @dataclass(frozen=True)

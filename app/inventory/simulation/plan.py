@@ -34,6 +34,8 @@ class Plan:
     batches: int = 1
     """Per replication. Intervals come from the spread between batches."""
     replications: int = 1
+    lead_in: float | None = None
+    """The warm-up, where it is not to follow from the window."""
     most_steps: int = 4096
     """Per lead time, for a flow. Fewer make a rough but quick run."""
 
@@ -78,7 +80,7 @@ class Plan:
 
     @property
     def warm_up(self) -> float:
-        return self.in_whole_periods(_WARM_UP_WINDOWS * self.window)
+        return self.in_whole_periods(_WARM_UP_WINDOWS * self.window) if self.lead_in is None else self.lead_in
 
     @property
     def horizon(self) -> float:
@@ -128,7 +130,7 @@ def plan_for(item: Item, policy: Policy, options: RunOptions) -> Plan:
     """Raises InputError at once for a run past the budget."""
     plan, count = outline(item, policy), options.replications
     weight, longest = plan.weight(policy), LONGEST_DAYS * item.day
-    total = min(_DEFAULT_WINDOWS * plan.window, _DEFAULT_EVENTS / plan.event_rate)
+    total = min(_DEFAULT_WINDOWS * plan.window, _DEFAULT_EVENTS / max(1.0, weight / 2) / plan.event_rate)
     default = max(min(total / count, longest / 2), _FEWEST_WINDOWS * plan.window)
     plan = plan.lasting(options.horizon or default, count)
     if plan.events * weight > MOST_EVENTS or plan.length > longest:

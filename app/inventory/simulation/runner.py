@@ -29,7 +29,8 @@ _NO_LOG = np.zeros(0, EVENT)
 class Runner:
     """One policy on one plan, ready for any number of replications in any threads."""
 
-    def __init__(self, plan: Plan, policy: Policy) -> None:
+    def __init__(self, plan: Plan, policy: Policy, replays: bool = False) -> None:
+        """With `replays`, demands are real orders at their own times, whatever the item's distribution."""
         item, kind = plan.item, KINDS[policy.kind]
         self.plan, self.policy, self.meter = plan, policy, work.meter()
         self.advance, self.rule = engine(), compiled_rule(kind.emergency.rule if kind.emergency else never)
@@ -48,14 +49,14 @@ class Runner:
             random_regular=item.regular.lead_time_sd > 0,
             random_emergency=bool(kind.emergency and not transfers and item.emergency_source.lead_time_sd),
             loses_demand=item.unmet_demand == "lost" and not kind.buys_shortages,
-            flows=not item.unit and not step,
+            flows=not (item.unit or step or replays),
             batch=float(batch),
             buffer_target=float(policy.buffer_target()),
             decision_step=float(decision_step),
             decisions_per_review=round(plan.review_period / decision_step) if step else 1,
             every_review_is_a_cycle=bool(step and not batch and not hasattr(policy, "reorder_point")),
             first_closing=step * (round(item.regular.lead_time / step % 1, 6) % 1 or 1) if step else math.inf,
-            arrival_lead=self._arrival_lead(),
+            arrival_lead=0.0 if replays and not step else self._arrival_lead(),
             warm_up=float(plan.warm_up),
             batch_length=float(plan.batch_length),
         )

@@ -1,7 +1,7 @@
 """Race all kinds on an item, and measure the winners on demand that the race never saw."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from app.inventory import work
 from app.inventory.item import Item
@@ -40,6 +40,15 @@ class Contest:
 
     def saving(self, entry: Tuned, against: Tuned) -> tuple[float, float]:
         return saving(self.item, self.options, entry, against)
+
+    def joined_by(self, entry: Tuned) -> "Contest":
+        """With a policy from outside the race in the winner's place, if it clearly beats the winner."""
+        comparable = entry.policy.period(self.item) == self.item.review_period
+        if not (comparable and displaces(self.item, self.options, entry, self.winner)):
+            return self
+        if not entry.has_emergency_rule:
+            return replace(self, baseline=entry, others=[self.baseline, *self.others])
+        return replace(self, challenger=entry, others=[*filter(None, [self.challenger]), *self.others])
 
     @property
     def winner(self) -> Tuned:

@@ -40,6 +40,10 @@ def recommend(item: Item, options: RecommendOptions, active: Policy | None = Non
     main = 1 / (1 + 0.6 * asked)
     with work.stage(0.0, main):
         contest = hold_contest(item, options)
+    warnings: list[Notice] = []
+    running = _measured(contest, active, warnings) if active else None
+    if running and running is not contest.winner:
+        contest = contest.joined_by(running)
     winner, baseline = contest.winner, contest.baseline
     saving, half_width = contest.saving(winner, baseline) if winner is not baseline else (0.0, 0.0)
     entries = [
@@ -49,14 +53,16 @@ def recommend(item: Item, options: RecommendOptions, active: Policy | None = Non
         (_candidate(item, entry) for entry in entries),
         key=lambda one: (not one.meets_target, one.performance.cost),
     )
-    warnings = [*winner.evaluation.warnings, *target_missed(item, winner.evaluation)]
+    warnings += [*winner.evaluation.warnings, *target_missed(item, winner.evaluation)]
     if contest.challenger and winner is baseline:
         warnings.append(
             notice("emergency_does_not_pay", "No emergency policy that was tried beats the single source.")
         )
     further: dict[str, Any] = {}
-    if active:
-        further["active"] = _compared(contest, active, warnings)
+    if running:
+        gain, noise = contest.saving(winner, running) if running is not winner else (0.0, 0.0)
+        fields = {**dict(_candidate(item, running)), "method": "active"}
+        further["active"] = Comparison(**fields, saving=gain, saving_half_width=noise)
     if options.frontier:
         with work.stage(main, main + (1 - main) / asked):
             further["frontier"] = extras.frontier(contest, options)
@@ -88,7 +94,8 @@ def _candidate(item: Item, entry: Tuned) -> Candidate:
     )
 
 
-def _compared(contest: Contest, policy: Policy, warnings: list[Notice]) -> Comparison | None:
+def _measured(contest: Contest, policy: Policy, warnings: list[Notice]) -> Tuned | None:
+    """The active policy on the same demand as the winner."""
     item, kind, winner = contest.item, KINDS[policy.kind], contest.winner
     try:
         require_costs(kind, item)
@@ -100,16 +107,12 @@ def _compared(contest: Contest, policy: Policy, warnings: list[Notice]) -> Compa
             notice("active_policy_not_compared", f"The active policy cannot be compared ({error}).")
         )
         return None
-    entry = winner
-    if policy != winner.policy:
-        plan, own = contest.plan, outline(item, policy)
-        if own.review_period != plan.review_period or own.window > 4 * plan.window:
-            plan = confirmation_plan(own, policy, plan.events)
-        entry = run_fresh(plan, policy, contest.options, winner.demand[1] if winner.demand else None)
-    saving, half_width = contest.saving(winner, entry) if entry is not winner else (0.0, 0.0)
-    return Comparison(
-        **{**dict(_candidate(item, entry)), "method": "active"}, saving=saving, saving_half_width=half_width
-    )
+    if policy == winner.policy:
+        return winner
+    plan, own = contest.plan, outline(item, policy)
+    if own.review_period != plan.review_period or own.window > 4 * plan.window:
+        plan = confirmation_plan(own, policy, plan.events)
+    return run_fresh(plan, policy, contest.options, winner.demand[1] if winner.demand else None)
 
 
 def _reason(contest: Contest) -> str:

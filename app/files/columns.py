@@ -1,0 +1,185 @@
+"""Each kind of file's columns: their plain names, and those of Odoo, ERPNext, SAP and Business Central.
+
+ERP names come from those systems' field definitions. They are kept per kind, since "Quantity" or "Name"
+means something else in each file. Where a file has several names for one field, the earliest here wins.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal
+
+from app.files.options import FileKind
+
+Type = Literal["text", "choice", "number", "fraction", "duration", "moment", "day"]
+
+
+@dataclass(frozen=True)
+class Column:
+    type: Type
+    aliases: str = ""
+    """Separated by |."""
+
+
+_KEY = {
+    "sku": Column(
+        "text",
+        "default_code|Internal Reference|item_code|MATNR|StockCode|Item No.|Item Number|Part "
+        "Number|part|Material|No.|item",
+    ),
+    "location": Column("text", "warehouse_id|warehouse|Target Warehouse|WERKS|Plant|Location Code"),
+}
+_NUMBER, _DURATION, _FRACTION, _MOMENT = (
+    Column("number"),
+    Column("duration"),
+    Column("fraction"),
+    Column("moment"),
+)
+
+COLUMNS: dict[FileKind, dict[str, Column]] = {
+    "items": {
+        **_KEY,
+        "description": Column("text", "item_name|MAKTX|Name"),
+        "group": Column("text", "item_group|MATKL|Product Category|Item Category Code"),
+        "time_unit": Column("choice"),
+        "demand_distribution": Column("choice", "distribution"),
+        "demand_mean": _NUMBER,
+        "demand_sd": _NUMBER,
+        "lead_time": Column(
+            "duration", "regular_lead_time|delay|lead_time_days|Lead Time in days|PLIFZ|Lead Time Calculation"
+        ),
+        "lead_time_sd": _DURATION,
+        "unit_cost": Column("number", "regular_unit_cost|standard_price|valuation_rate|NETPR|Cost"),
+        "price_unit": Column("number", "PEINH"),
+        "order_cost": Column("number", "regular_order_cost"),
+        "order_quantity": Column("number", "warehouse_reorder_qty|Re-order Qty|BSTFE|Reorder Quantity"),
+        "min_quantity": Column(
+            "number", "min_qty|min_order_qty|Minimum Order Qty|BSTMI|Minimum Order Quantity"
+        ),
+        "multiple": Column("number", "qty_multiple|Multiple Quantity|BSTRF|Order Multiple"),
+        "emergency_lead_time": _DURATION,
+        "emergency_lead_time_sd": _DURATION,
+        **dict.fromkeys(
+            (
+                f"emergency_{name}"
+                for name in ("unit_cost", "order_cost", "min_quantity", "multiple", "capacity")
+            ),
+            _NUMBER,
+        ),
+        **dict.fromkeys(("buffer_holding_cost", "buffer_call_cost", "buffer_unit_cost"), _NUMBER),
+        "buffer_lead_time": _DURATION,
+        **dict.fromkeys(("holding_cost", "backorder_cost", "shortage_cost"), _NUMBER),
+        **dict.fromkeys(
+            ("holding_rate", "fill_rate", "cycle_service", "ready_rate", "line_fill_rate", "service_target"),
+            _FRACTION,
+        ),
+        "service_measure": Column("choice"),
+        "unmet_demand": Column("choice"),
+        "review_period": _DURATION,
+        "reorder_point": Column("number", "product_min_qty|warehouse_reorder_level|Re-order Level|MINBE"),
+        "order_up_to": Column("number", "product_max_qty|Max Quantity|MABST|Maximum Inventory"),
+    },
+    "demand": {
+        **_KEY,
+        "date": Column("day", "InvoiceDate|posting_date|BUDAT|transaction_date|Order Date|period|month|week"),
+        "quantity": Column("number", "stock_qty|qty|MENGE|product_uom_qty|demand|sales"),
+    },
+    "stock": {
+        **_KEY,
+        "as_of": Column("moment", "date"),
+        "on_hand": Column(
+            "number", "qty_available|Quantity On Hand|actual_qty|Actual Quantity|LABST|Inventory|quantity|qty"
+        ),
+        "backorders": _NUMBER,
+        "reserved": Column("number", "reserved_quantity|reserved_qty|Qty. on Sales Order"),
+        "buffer_on_hand": _NUMBER,
+        "recent_demand_rate": _NUMBER,
+        "last_emergency_at": _MOMENT,
+        "last_review_at": _MOMENT,
+    },
+    "open-orders": {
+        **_KEY,
+        "id": Column("text", "order_id|Order Reference|EBELN|Document No.|Purchase Order|parent"),
+        "line": Column("text", "EBELP"),
+        "source": Column("choice"),
+        "status": Column("choice", "state"),
+        "deleted": Column("text", "LOEKZ"),
+        "outstanding": Column("number", "Outstanding Qty. (Base)"),
+        "quantity": Column("number", "product_qty|qty|MENGE"),
+        "received": Column("number", "qty_received|received_qty|Quantity Received|WEMNG"),
+        "unit_size": Column("number", "conversion_factor|UOM Conversion Factor|UMREZ"),
+        "unit_divisor": Column("number", "UMREN"),
+        "ordered_at": Column("moment", "date_order|Order Date|transaction_date|BEDAT"),
+        "expected_at": Column(
+            "moment", "date_planned|Expected Arrival|schedule_date|Required By|EINDT|Expected Receipt Date"
+        ),
+    },
+}
+
+_UNIT_DAYS = {"day": 1.0, "week": 7.0, "month": 365 / 12, "year": 365.0}
+_IN_DAYS = {"delay", "leadtimedays", "leadtimeindays", "plifz", "leadtimecalculation"}
+# What may stand in brackets after a name: a unit that changes nothing, or ERPNext's child table.
+_HARMLESS = re.compile(r"items?|purchaseorderitems?|reorder\w*|units?|pcs|ea|[a-z]{3}|")
+_BRACKETS = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*")
+
+
+@dataclass(frozen=True)
+class Match:
+    field: str
+    rank: int
+    """Lower is the better name for the field; 0 is its plain name."""
+    days: float | None = None
+    """For a duration whose heading gives its unit: that unit in days."""
+    percent: bool = False
+
+
+# Two of Odoo's headings look like plain names, but mean something else there.
+_IN_ODOO = {"minquantity": Match("reorder_point", 9), "leadtime": Match("lead_time", 9, days=1.0)}
+
+
+def from_odoo(headings: Iterable[str]) -> bool:
+    return any(
+        simplified(heading).endswith(("internalreference", "defaultcode", "maxquantity"))
+        for heading in headings
+    )
+
+
+def simplified(heading: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", heading).casefold()))
+
+
+@cache
+def _names(kind: FileKind) -> dict[str, tuple[str, int]]:
+    columns = COLUMNS[kind].items()
+    return {
+        simplified(name): (field, rank)
+        for field, column in columns
+        for rank, name in enumerate([field, *column.aliases.split("|")])
+        if name
+    }
+
+
+def days_in(unit: str) -> float | None:
+    """For d, day or days, and likewise for weeks, months and years."""
+    return next(
+        (days for name, days in _UNIT_DAYS.items() if unit.lower() in (name[0], name, f"{name}s")), None
+    )
+
+
+def match(kind: FileKind, heading: str, odoo: bool = False) -> Match | None:
+    if odoo and kind == "items" and simplified(heading) in _IN_ODOO:
+        return _IN_ODOO[simplified(heading)]
+    names, bracketed = _names(kind), _BRACKETS.fullmatch(heading)
+    if (name := simplified(heading)) in names:
+        return Match(*names[name], days=1.0 if name in _IN_DAYS else None, percent="%" in heading)
+    if bracketed and (inner := match(kind, bracketed[1])):
+        unit = simplified(bracketed[2]).removeprefix("in")
+        if COLUMNS[kind][inner.field].type == "duration" and unit:
+            return Match(inner.field, inner.rank, days_in(unit)) if days_in(unit) else None
+        return inner if _HARMLESS.fullmatch(simplified(bracketed[2])) and not days_in(unit or "-") else None
+    # Odoo exports a related record's field as a path: "Order Lines/Product/Internal Reference".
+    path, _, last = heading.rpartition("/")
+    inner = match(kind, last) if path and simplified(last) not in ("id", "name") else None
+    return inner and Match(inner.field, inner.rank + 20, inner.days, inner.percent)

@@ -1,0 +1,157 @@
+"""From a file's bytes to rows of cells. A text file is one sheet for each delimiter that it might use."""
+
+import codecs
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from python_calamine import CalamineError, CalamineWorkbook
+
+from app.files.options import ReadOptions, UnreadableError
+from app.inventory.results import Notice, notice
+
+Cells = Sequence[Any]
+
+LARGEST_FILE = 256 * 2**20
+_LARGEST_UNPACKED = 4 * LARGEST_FILE
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PACKED = (b"\x1f\x8b", b"\xfd7zXZ", b"BZh9", b"%PDF")
+_SEP_LINE = re.compile(r'\ufeff?"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
+_CHUNK = 2**20
+
+
+@dataclass
+class Sheet:
+    rows: Callable[[], Iterator[Cells]]
+    """Reads from the top at each call."""
+    count: Callable[[], int]
+    """About how many rows there are."""
+    name: str | None = None
+    delimiter: str | None = None
+    warnings: list[Notice] = field(default_factory=list)
+
+
+def sheets_in(content: bytes, options: ReadOptions) -> Iterator[Sheet]:
+    if not content.strip():
+        raise UnreadableError("The file is empty.")
+    if content.startswith(_PACKED):
+        raise UnreadableError("This is a compressed file or a PDF. Send CSV, TSV or Excel, unpacked.")
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _workbook_sheets(content, options.sheet)
+    return _text_sheets(content, options)
+
+
+def _workbook_sheets(content: bytes, wanted: str | None) -> Iterator[Sheet]:
+    try:
+        if (
+            content.startswith(b"PK")
+            and sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
+            > _LARGEST_UNPACKED
+        ):
+            raise UnreadableError(
+                f"Unpacked, the workbook is over {_LARGEST_UNPACKED // 2**20} MB. Save it as CSV."
+            )
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        if wanted and wanted not in workbook.sheet_names:
+            raise UnreadableError(
+                f"There is no such sheet. The workbook has: {', '.join(workbook.sheet_names)}."
+            )
+        shown = [sheet.name for sheet in workbook.sheets_metadata if str(sheet.visible).endswith(".Visible")]
+        for name in [wanted] if wanted else shown:
+            sheet = workbook.get_sheet_by_name(name)
+            if sheet.start is not None:
+                yield Sheet(sheet.iter_rows, partial(int, sheet.total_height), name)
+    except (CalamineError, zipfile.BadZipFile) as error:
+        raise UnreadableError(f"The workbook cannot be opened: {error}.") from None
+
+
+def _decodes(content: bytes, encoding: str) -> bool:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        for start in range(0, len(content), _CHUNK):
+            decoder.decode(content[start : start + _CHUNK], start + _CHUNK >= len(content))
+    except UnicodeError:
+        return False
+    return True
+
+
+def _encoding_of(content: bytes, named: str | None) -> tuple[str, list[Notice]]:
+    marked = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
+    head = content[:400]
+    if not (marked or named) and head.count(0) > len(head) / 4:
+        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if known := marked or named:
+        try:
+            "".encode(known)
+        except LookupError:
+            raise UnreadableError(
+                "The option encoding names no text encoding. Try utf-8, cp1250 or cp1251."
+            ) from None
+        if not _decodes(content, known):
+            raise UnreadableError(f"The file is not valid {known}.")
+        return known, []
+    if _decodes(content, "utf-8"):
+        return "utf-8", []
+    # Western text has accents here and there; whole words of high bytes are another script.
+    if not _decodes(content, "cp1252") or re.search(rb"[\x80-\xff]{4}", content):
+        raise UnreadableError(
+            "The file is neither UTF-8 nor Western European. Name its code page in the option encoding."
+        )
+    message = (
+        "The file is not UTF-8, and was read as Windows-1252. If accents look wrong, set the option encoding."
+    )
+    return "cp1252", [notice("encoding_assumed", message)]
+
+
+def _text_sheets(content: bytes, options: ReadOptions) -> Iterator[Sheet]:
+    encoding, warnings = _encoding_of(content, options.encoding)
+
+    def lines() -> io.TextIOWrapper:
+        return io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
+
+    def rows(delimiter: str) -> Iterator[Cells]:
+        reader, number = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True), 0
+        try:
+            for number, cells in enumerate(reader, start=1):
+                # Text may hold line breaks, but a cell that swallows whole rows has lost its closing quote.
+                if reader.line_num > number and any(
+                    _holds_rows(cell, delimiter, len(cells)) for cell in cells
+                ):
+                    raise UnreadableError("A quotation mark in this row is never closed.", number)
+                yield cells
+        except csv.Error as error:
+            raise UnreadableError(
+                f"Cannot read this row: {error}. Is a quotation mark left open?", number + 1
+            ) from None
+
+    declared = _SEP_LINE.fullmatch(lines().readline(100))
+    named = _DELIMITERS[options.delimiter] if options.delimiter else declared[1] if declared else None
+    for delimiter in [named] if named else _DELIMITERS.values():
+        yield Sheet(
+            partial(rows, delimiter),
+            lambda: max(content.count(b"\n"), content.count(b"\r")),
+            None,
+            delimiter,
+            warnings,
+        )
+
+
+def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
+    later = cell.splitlines()[1:]
+    return (
+        bool(later)
+        and all(line.count(delimiter) >= max(1, width - 1) for line in later[:3] if line)
+        and any(later[:3])
+    )

@@ -1,0 +1,1 @@
+"""Demand as it happened, and the distribution that describes it."""

@@ -1,0 +1,112 @@
+"""Current decisions and active policies as spreadsheets."""
+
+import asyncio
+import tempfile
+from collections.abc import Awaitable, Callable, Sequence
+from datetime import datetime, tzinfo
+from functools import partial
+from typing import IO, Any
+
+from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
+
+from app.files.exports import Format, writer
+from app.inventory.policies.registry import KINDS
+from app.storage import decisions, policies
+from app.storage.bulk import Row
+from app.storage.decisions import ActionFilter
+from app.storage.tables import URGENCY
+
+_PAGE = 2000
+_Query = Callable[[AsyncConnection, Sequence[Any] | None, int], Awaitable[Sequence[Row]]]
+_Columns = dict[str, Callable[[Row], Any]]
+
+
+def _at(*path: str) -> Callable[[Row], Any]:
+    def read(row: Row) -> Any:
+        value = getattr(row, path[0])
+        for name in path[1:]:
+            value = value.get(name) if value else None
+        return (
+            datetime.fromisoformat(value)
+            if isinstance(value, str) and path[-1].endswith(("_at", "as_of"))
+            else value
+        )
+
+    return read
+
+
+def _codes(column: str) -> Callable[[Row], str]:
+    return lambda row: " ".join(warning["code"] for warning in getattr(row, column)["warnings"])
+
+
+_DECISIONS: _Columns = {
+    **{name: _at(name) for name in ("sku", "location", "description")},
+    **{f"regular_{name}": _at("document", "regular", name) for name in ("action", "quantity", "expected_at")},
+    **{
+        f"emergency_{name}": _at("document", "emergency", name)
+        for name in ("action", "quantity", "expected_at", "extra_cost", "order_id")
+    },
+    **{name: _at("document", name) for name in ("inventory_level", "inventory_position", "runs_out_at")},
+    **{
+        f"stockout_{name}": _at("document", "stockout_probability", name)
+        for name in ("without_emergency", "with_emergency")
+    },
+    "reason": _at("document", "reason"),
+    "warnings": _codes("document"),
+    "as_of": _at("document", "as_of"),
+    "decision_id": _at("id"),
+}
+_POLICIES: _Columns = {
+    **{name: _at(name) for name in ("sku", "location")},
+    "time_unit": _at("item_document", "time_unit"),
+    **{name: _at("document", name) for kind in KINDS.values() for name in kind.policy.model_fields},
+    "method": _at("origin", "method"),
+    **{
+        f"expected_{name}": _at("origin", "performance", name)
+        for name in ("cost", "fill_rate", "average_on_hand")
+    },
+    "warnings": _codes("origin"),
+    "stale": lambda row: row.item_version != row.current_item_version,
+    **{name: _at(name) for name in ("version", "created_at")},
+}
+
+
+async def _export(
+    database: AsyncEngine, query: _Query, key: Sequence[str], columns: _Columns, kind: Format, zone: tzinfo
+) -> IO[bytes]:
+    """A temporary file, at its start. All pages see the same state of the database."""
+    target = tempfile.TemporaryFile()  # noqa: SIM115
+    sheet, after = writer(kind, target, list(columns), zone), None
+    async with database.connect() as connection:
+        await connection.execution_options(isolation_level="REPEATABLE READ")
+        while rows := await query(connection, after, _PAGE):
+            await asyncio.to_thread(sheet.write, ([read(row) for read in columns.values()] for row in rows))
+            after = [getattr(rows[-1], name) for name in key]
+    await asyncio.to_thread(sheet.close)
+    target.seek(0)
+    return target
+
+
+async def export_decisions(
+    database: AsyncEngine,
+    action: ActionFilter | None,
+    group: str | None,
+    location: str | None,
+    kind: Format,
+    zone: tzinfo,
+) -> IO[bytes]:
+    query = partial(decisions.current_page, action=action, group=group, location=location)
+    return await _export(database, query, URGENCY, _DECISIONS, kind, zone)
+
+
+async def export_policies(
+    database: AsyncEngine, group: str | None, location: str | None, kind: Format, zone: tzinfo
+) -> IO[bytes]:
+    return await _export(
+        database,
+        partial(policies.active_page, group=group, location=location),
+        ("sku", "location"),
+        _POLICIES,
+        kind,
+        zone,
+    )

@@ -1,0 +1,1 @@
+"""ERP files into items, demand histories and snapshots."""
