@@ -28,7 +28,8 @@ def files(count):
         for sku in skus
     )
     lines = (
-        f"{random.choice(skus)},2025-{random.randint(1, 12):02}-{random.randint(1, 28):02},{random.randint(1, 9)}"
+        f"{random.choice(skus)},2025-{random.randint(1, 12):02}-{random.randint(1, 28):02},"
+        f"{random.randint(1, 9)}"
         for _ in range(10 * count)
     )
     rows = {

@@ -29,11 +29,11 @@ def textbook(catalogue, demand, quantity):
     return {"kind": "rq", "reorder_point": round(point), "order_quantity": quantity}
 
 
-def policies_from(client, catalogue, look_ahead):
+def policies_from(client, catalogue, **options):
     place = {"location": catalogue.name}
     fits = finished(
         client,
-        client.post("/v1/fits", json={**place, "end": catalogue.last_fitted_day, "look_ahead": look_ahead}),
+        client.post("/v1/fits", json={**place, "end": catalogue.last_fitted_day, **options}),
     )
     solved = finished(client, client.post("/v1/optimizations", json={**place, "kind": "rq"}))
     demands = {entry["sku"]: entry["demand"] for entry in fits["items"] if entry["demand"]}
@@ -94,6 +94,10 @@ def main():
                 "Fitted looking ahead (the default)",
                 policies_from(client, catalogue, look_ahead=True)[1],
             )
+            if catalogue.name == "retail":
+                backtest(
+                    client, catalogue, "The same with drift 3", policies_from(client, catalogue, drift=3)[1]
+                )
             stock = "sku,on_hand\n" + "".join(f'"{sku}",5\n' for sku in catalogue.prices)
             finished(
                 client, client.post("/v1/imports/stock", params={"location": catalogue.name}, content=stock)

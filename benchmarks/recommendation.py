@@ -186,4 +186,4 @@ if __name__ == "__main__":
     elif arguments.part == "varied":
         varied(arguments.items or 200)
     else:
-        efforts(arguments.items or 18)
+        efforts(arguments.items or 12)

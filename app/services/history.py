@@ -148,6 +148,8 @@ class Fitting(Dates):
 
     False only describes the past.
     """
+    drift: Annotated[float, Field(strict=True, ge=0, le=10)] = 0
+    """When looking ahead: allow for the rate to change by at least this share of itself, as a deviation."""
     apply: bool = True
     """Store the result as the item's demand. False only shows it."""
 
@@ -157,7 +159,9 @@ class Fitting(Dates):
         item = Draft.model_validate(before.document)
         horizon = item.regular.lead_time + item.review_period
         found = await in_thread(
-            lambda: fit(history.between(self.start, self.end), item.time_unit, horizon, self.look_ahead),
+            lambda: fit(
+                history.between(self.start, self.end), item.time_unit, horizon, self.look_ahead, self.drift
+            ),
             meter,
         )
         applied = self.apply and found.demand is not None

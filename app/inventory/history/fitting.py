@@ -59,7 +59,13 @@ class Fit(Model):
     warnings: list[Notice]
 
 
-def fit(raw: History, time_unit: TimeUnit, horizon: float | None = None, look_ahead: bool = False) -> Fit:
+def fit(
+    raw: History,
+    time_unit: TimeUnit,
+    horizon: float | None = None,
+    look_ahead: bool = False,
+    drift: float = 0.0,
+) -> Fit:
     """`horizon` is the lead time plus the review period, in time units. `look_ahead` needs it."""
     history, cancelled = raw.net_of_returns()
     history, warnings = _from_launch(history)
@@ -101,7 +107,7 @@ def fit(raw: History, time_unit: TimeUnit, horizon: float | None = None, look_ah
     name, why = _chosen(criteria, series)
     mean, variance = series.mean, series.variance
     if look_ahead and days is not None:
-        mean, variance = future_moments(history, series, days)
+        mean, variance = future_moments(history, series, days, drift)
         name, widened = _widened(name, mean, variance, sizes, days)
         why += f" Recent demand counts more, and the variance allows for an uncertain rate{widened}."
     if observed.days < 182 or observed.demands < 10:

@@ -129,6 +129,7 @@ def test_looking_ahead_follows_a_drifting_rate_and_leaves_a_steady_one_nearly_al
     assert future.demand.mean > 1.1 * past.demand.mean
     assert future.demand.variance > 5 * past.demand.variance
     assert fit(steady, "day", 30, look_ahead=True).demand.variance == pytest.approx(8, rel=0.5)
+    assert fit(steady, "day", 30, True, drift=0.5).demand.variance == pytest.approx(8 + 30 * 4**2, rel=0.1)
 
 
 def test_a_replay_matches_a_calculation_by_hand():
