@@ -15,6 +15,7 @@ from pydantic import SecretStr, ValidationError
 
 from app import __version__
 from app.logs import configure_logging
+from app.memory import settle_memory
 from app.settings import Settings
 from app.storage.errors import SetupError
 
@@ -130,6 +131,7 @@ def serve(
                 "Restock %s is at http://%s:%s/docs", __version__, f"[{host}]" if ":" in host else host, port
             )
             config = uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=10)
+            settle_memory()
             uvicorn.Server(config).run([listener])
 
 

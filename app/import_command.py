@@ -9,6 +9,7 @@ from rich.progress import Progress
 
 from app.inventory import work
 from app.inventory.errors import read_as
+from app.memory import settle_memory
 from app.services.importing.session import ImportReport
 from app.services.importing.task import Import
 from app.services.problems import REFUSALS, problem_of
@@ -24,6 +25,7 @@ def pairs(arguments: list[str] | None) -> dict[str, str]:
 
 async def import_file(url: str, request: dict[str, Any], file: Path) -> bool:
     """Whether the file was stored, or in a dry run would be."""
+    settle_memory()
     database, meter = create_engine(url, connections=1), work.Meter(float("inf"))
     errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     try:

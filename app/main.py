@@ -8,7 +8,7 @@ from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from app import __version__
-from app.api import calculations, catalogue, documentation, health, history, imports, jobs, lists
+from app.api import calculations, catalogue, documentation, health, history, imports, jobs, lists, portfolios
 from app.api.errors import documented, handle_errors
 from app.api.parameters import KeepSkusEncoded
 from app.inventory.simulation.simulate import warm_up
@@ -53,6 +53,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         calculations.choosing,
         imports.router,
         history.router,
+        portfolios.router,
         calculations.solving,
         lists.managing,
         catalogue.managing,

@@ -23,6 +23,7 @@ TAGS = [
     {"name": "Run a stored item", "description": "The daily loop of an ERP integration."},
     {"name": "Choose a policy", "description": "Compare, evaluate and simulate policies before you use one."},
     {"name": "Bring your own data", "description": "From four ERP files to fitted demand and a backtest."},
+    {"name": "Plan a group", "description": "One service target for many items, at the least stock."},
     {"name": "Solve one kind", "description": "The best parameters of each policy kind."},
     {"name": "Manage the catalogue", "description": "Items, policy versions and the decision log."},
     {"name": "Jobs", "description": "Work that runs in the worker pool."},

@@ -17,6 +17,15 @@ SNAPSHOT = {
     ],
 }
 FAST_SOURCE = examples.PART_3 | {"emergency": {"lead_time": 2, "unit_cost": 662}, "holding_cost": 1.68}
+SPARE_PARTS = [
+    {"sku": f"PART-{number}", **{name: value for name, value in part.items() if name != "service"}}
+    for number, part in (
+        (1, examples.PART_1),
+        (3, examples.PART_3),
+        (5, examples.PART_5),
+        (6, examples.PART_6),
+    )
+]
 
 IMPORTED_SKU = "GASKET-7"
 _SALES = [

@@ -18,7 +18,7 @@ router = APIRouter(tags=["Jobs"], responses=documented(404))
 JobId = Annotated[str, Path(alias="id", description="From a 202 answer, or from the list of jobs.")]
 
 
-def _uuid(text: str) -> UUID:
+def job_uuid(text: str) -> UUID:
     try:
         return UUID(text)
     except ValueError:
@@ -35,10 +35,10 @@ async def list_jobs(
 
 @router.get("/jobs/{id}", response_model=Job, responses=MAY_BE_UNCHANGED, summary="Follow a job")
 async def get_job(database: Database, job_id: JobId, wait: Wait, condition: Conditions) -> Response:
-    return conditional(await jobs.get_job(database, _uuid(job_id), wait), condition)
+    return conditional(await jobs.get_job(database, job_uuid(job_id), wait), condition)
 
 
 @router.delete("/jobs/{id}", response_model=Job, responses=documented(409), summary="Cancel a job")
 async def cancel_job(database: Database, job_id: JobId) -> Response:
     """A running job stops within about a second. Policies that it has already activated stay."""
-    return answer(await jobs.cancel_job(database, _uuid(job_id)))
+    return answer(await jobs.cancel_job(database, job_uuid(job_id)))

@@ -1,7 +1,7 @@
 """Read the cells of one column by its type."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, tzinfo
 from typing import Any, NamedTuple, Protocol
@@ -16,6 +16,9 @@ _NO_VALUE = {"", "-", "–", "—", "na", "n/a", "null", "none", "00000000", "00
 _DURATION = re.compile(r"<?\+?(.*?\d) ?([a-z]+)>?", re.IGNORECASE)
 _SPOILED_CODE = re.compile(r"\d[.,]\d+E\+\d\d")
 _PROTECTED = re.compile(r'="(.*)"|\'([-=+@].*)', re.DOTALL)
+# Cells that need no trimming, unwrapping or judgement. Three decimals could be thousands, and so do.
+_PLAIN_TEXTS = re.compile(r"(?:(?!\d[.,]\d+E\+)\w(?:[^\0]{0,198}\w)?\0)*+")
+_PLAIN_NUMBERS = re.compile(r"(?:-?[0-9]{1,12}(?:\.(?:[0-9]{1,2}|[0-9]{4,17}))?\0)*+")
 _REMEMBERED = 20_000
 
 
@@ -33,12 +36,16 @@ class Days(NamedTuple):
 class Conventions(Protocol):
     """Settles what one cell cannot: raises ValueError if the whole file cannot either."""
 
+    allows_point: bool
+
     def decimal_for(self, text: str, column: int) -> numbers.Decimal: ...
     def order_for(self, text: str, column: int) -> dates.Order: ...
 
 
 class PlainConventions:
     """For values that come with a request rather than in a file."""
+
+    allows_point = True
 
     def decimal_for(self, text: str, column: int) -> numbers.Decimal:
         if numbers.decimal_shown(text) == "either" and "," in text:
@@ -65,6 +72,21 @@ class CellReader(dict[Any, Any]):
         )
         self.read: Callable[[Any], Any] = getattr(self, f"_{kind}")
         self.failed = False
+
+    def column_of(self, cells: Sequence[Any]) -> list[Any]:
+        """All cells at once if they are plain, which most are; else one by one."""
+        if self.kind in ("text", "number") and set(map(type, cells)) == {str}:
+            joined = "\0".join(cells) + "\0"
+            plain = (
+                _PLAIN_TEXTS
+                if self.kind == "text"
+                else _PLAIN_NUMBERS
+                if self.conventions.allows_point
+                else None
+            )
+            if plain and joined.count("\0") == len(cells) and plain.fullmatch(joined):
+                return list(cells if self.kind == "text" else map(float, cells))
+        return list(map(self.__getitem__, cells))
 
     def __missing__(self, cell: Any) -> Any:
         if len(self) > _REMEMBERED:

@@ -41,6 +41,7 @@ class Batch:
 class Table:
     def __init__(self, content: bytes, kind: FileKind, options: ReadOptions, zone: tzinfo) -> None:
         self.options, self.header = options, find_header(content, kind, options)
+        self.allows_point = options.decimal != "comma"
         self.warnings: list[Notice] = list(self.header.sheet.warnings)
         self.readers: dict[str | int, CellReader] = {
             name: CellReader(COLUMNS[kind][name].type, found, index, self, zone)
@@ -97,8 +98,7 @@ class Table:
             self.rows_read += len(rows)
             transposed = list(zip(*cells, strict=False))
             columns = {
-                name: list(map(reader.__getitem__, transposed[reader.column]))
-                for name, reader in self.readers.items()
+                name: reader.column_of(transposed[reader.column]) for name, reader in self.readers.items()
             }
             errors = [
                 self.error(row, name, value.message)

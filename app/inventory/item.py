@@ -79,13 +79,16 @@ def _reachable(target: float) -> float:
     return target
 
 
+Target = Annotated[
+    float,
+    Field(strict=True, json_schema_extra={"exclusiveMinimum": 0, "maximum": HIGHEST_TARGET}),
+    AfterValidator(_reachable),
+]
+
+
 class Service(Model):
     measure: Measure = "fill_rate"
-    target: Annotated[
-        float,
-        Field(strict=True, json_schema_extra={"exclusiveMinimum": 0, "maximum": HIGHEST_TARGET}),
-        AfterValidator(_reachable),
-    ]
+    target: Target
     """A fraction, such as 0.95. It is a constraint on top of the costs."""
 
 

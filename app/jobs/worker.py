@@ -14,6 +14,7 @@ from procrastinate.exceptions import ConnectorException
 
 from app.inventory.simulation.simulate import warm_up
 from app.logs import configure_logging
+from app.memory import settle_memory
 from app.services.execution import run_part
 from app.settings import Settings
 from app.storage.database import CONNECT_ARGUMENTS, create_engine, driver_url
@@ -80,6 +81,7 @@ def main() -> None:
     settings = Settings()
     assert settings.database_url is not None
     warm_up()
+    settle_memory()
     # Requests come first when they share cores with the workers.
     os.nice(10)
     asyncio.run(work(settings.database_url.get_secret_value(), settings))

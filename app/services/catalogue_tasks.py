@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from typing import Any, ClassVar
+from uuid import UUID
 
 from sqlalchemy.ext.asyncio import AsyncEngine
 
@@ -82,7 +83,7 @@ class CatalogueTask(Task):
             meter.report(1.0)
         return _Share(items=outcomes)
 
-    def combine(self, results: list[Any]) -> Any:
+    def combine(self, results: list[Any], job_id: UUID) -> Any:
         outcomes = [outcome for result in results for outcome in result["items"]]
         failed = sum(outcome["error"] is not None for outcome in outcomes)
         tally = Tally(total=len(outcomes), succeeded=len(outcomes) - failed, failed=failed)

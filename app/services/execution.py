@@ -12,6 +12,7 @@ from app.inventory import work
 from app.services.history import BacktestItem, FitCatalogue, FitHistory, FitItem
 from app.services.importing.task import Import
 from app.services.optimizing import OptimizeCatalogue, OptimizeItem
+from app.services.portfolios import PlanPortfolio
 from app.services.problems import REFUSALS, Problem, problem, problem_of
 from app.services.tasks import Evaluate, Recommend, Simulate, Solve, Sweep, Task
 from app.storage import jobs
@@ -33,6 +34,7 @@ TASKS: dict[str, type[Task]] = {
         FitCatalogue,
         BacktestItem,
         Import,
+        PlanPortfolio,
     )
 }
 MOST_ATTEMPTS = 3
@@ -100,7 +102,7 @@ async def _succeed(database: AsyncEngine, job_id: UUID, number: int, task: Task,
         if await jobs.lock_unfinished(connection, job_id):
             results = await jobs.finish_part(connection, job_id, number, result)
             if results is not None:
-                await jobs.finish(connection, job_id, "succeeded", task.combine(results))
+                await jobs.finish(connection, job_id, "succeeded", task.combine(results, job_id))
 
 
 async def _fail(database: AsyncEngine, job_id: UUID, error: Problem) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Self
+from uuid import UUID
 
 from pydantic import Field
 from sqlalchemy.ext.asyncio import AsyncEngine
@@ -50,7 +51,7 @@ class Task(Model):
     async def run(self, database: AsyncEngine, share: Any, meter: work.Meter) -> Model:
         return await in_thread(self.calculate, meter)
 
-    def combine(self, results: list[Any]) -> Any:
+    def combine(self, results: list[Any], job_id: UUID) -> Any:
         """The job's result, from those of its shares."""
         return results[0]
 

@@ -59,14 +59,20 @@ async def find(connection: AsyncConnection, key: Key) -> Row | None:
     return (await states(connection, [key])).get(key)
 
 
-async def lock_all(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Key, Row]:
+async def lock_rows(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Key, Row]:
     """Every write to an item or its history takes this lock first, so that writers take turns."""
-    if not keys:
-        return {}
-    locking = sa.select(items.c.sku, items.c.location).where(_any_of(keys)).order_by(items.c.id)
-    locked = await connection.execute(locking.with_for_update(key_share=True, of=items))
-    # Read only after locking: a joined row would be from before the wait.
-    return await states(connection, [Key(*row) for row in locked])
+    locking = (
+        sa.select(items.c.sku, items.c.location, items.c.id, items.c.deleted)
+        .order_by(items.c.id)
+        .with_for_update(key_share=True, of=items)
+    )
+    rows = await connection.execute(locking.where(_any_of(keys))) if keys else ()
+    return {Key(row[0], row[1]): row for row in rows}
+
+
+async def lock_all(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Key, Row]:
+    """The states are read only after locking: a joined row would be from before the wait."""
+    return await states(connection, list(await lock_rows(connection, keys)))
 
 
 async def lock(connection: AsyncConnection, key: Key) -> Row | None:

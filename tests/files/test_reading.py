@@ -202,3 +202,12 @@ def test_no_cell_crashes_the_reader(text):
         except UnreadableError:
             continue
         assert records or errors
+
+
+@given(
+    st.lists(st.text("0129.,-E+ A=\"'\x00\n", max_size=8), min_size=1, max_size=3),
+    st.sampled_from(["sku", "on_hand"]),
+)
+def test_the_quick_way_through_plain_columns_changes_no_value(cells, field):
+    reader = Table(b"sku;on_hand", "stock", ReadOptions(), UTC).readers[field]
+    assert reader.column_of(cells) == [reader[cell] for cell in cells]

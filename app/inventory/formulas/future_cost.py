@@ -30,7 +30,9 @@ def future_costs(item: Item, reorder_point: float, quantity: float, penalty: flo
     if not demand.mean:
         return NO_LOOKUP
     point, batch = math.floor(reorder_point + 1e-9), max(1, math.ceil(quantity - 1e-9))
-    times, highest, backorders, unfilled = _shortages(item.model_dump_json())
+    times, highest, backorders, unfilled = _shortages(
+        type(demand), demand.model_dump_json(), item.emergency_source.lead_time, item.regular.lead_time
+    )
     # The rows integrate over time from Le, except the last, which is the rate at L.
     spans = np.append(times - times[0], 1.0)[:, None]
     mean_demands = demand.mean * np.append((times**2 - times[0] ** 2) / 2, times[-1])[:, None]
@@ -58,16 +60,15 @@ def future_costs(item: Item, reorder_point: float, quantity: float, penalty: flo
 
 
 @lru_cache(maxsize=8)
-def _shortages(item_json: str) -> tuple[Floats, int, Floats, Floats]:
+def _shortages(
+    model: type[OrderedDemand], demand_json: str, near: float, far: float
+) -> tuple[Floats, int, Floats, Floats]:
     """Expected backorders and the unfilled share of demand, by stock: integrated to each time, then at L.
 
     The tuner asks again and again.
     """
-    item = Item.model_validate_json(item_json)
-    demand = item.demand
-    assert isinstance(demand, OrderedDemand)
-    times = np.linspace(item.emergency_source.lead_time, item.regular.lead_time, _INTERVALS + 1)
-    highest = int(demand.over(item.regular.lead_time).plus(demand.sizes).high)
+    demand, times = model.model_validate_json(demand_json), np.linspace(near, far, _INTERVALS + 1)
+    highest = int(demand.over(far).plus(demand.sizes).high)
     reserve_table(len(times) * (highest + 1))
     stocks = np.arange(highest + 1, dtype=float)
     totals = [demand.over(float(time)) for time in times]

@@ -40,6 +40,7 @@ from app.inventory.rules.quantities import batches_needed, emergency_order, regu
 from app.inventory.rules.state import Advice, Parameters, State, Terms, compilable
 
 _GAPS_TRIED = 2049
+_MENU_SIZE = 24
 
 
 class DualIndex(Policy):
@@ -202,6 +203,25 @@ def _solve(item: Item, options: SolveOptions) -> Proposal[DualIndex]:
         return Proposal(policy)
     message = "The emergency level is so low that it is all but never reached: a single source is as cheap."
     return Proposal(policy, [notice("emergency_does_not_pay", message)])
+
+
+def every_policy(item: Item) -> tuple[list[Policy], list[tuple[float, float, float]]]:
+    """Pairs of levels across the whole range, each with its exact fill rate, stock on hand and cost."""
+    _require_exact_model(item)
+    widest = item.demand.over(item.regular.lead_time - item.emergency_source.lead_time).quantile(0.999)
+    policies: list[Policy] = []
+    figures: list[tuple[float, float, float]] = []
+    for gap in np.unique(np.linspace(0, widest, _MENU_SIZE).round()):
+        pipeline = _Pipeline(item, int(gap))
+        low, high = pipeline.on_order.quantile(np.array([1e-3, 1 - 1e-5]))
+        levels = np.unique(np.linspace(max(0.0, low - 1), high + 1, _MENU_SIZE).round())
+        costs: Values = sum(pipeline.costs(levels).values())
+        policies += [
+            DualIndex(kind="dual_index", regular_level=level, emergency_level=level - gap)
+            for level in levels.tolist()
+        ]
+        figures += zip(pipeline.ready_rate(levels), pipeline.stock(levels)[0], costs, strict=True)
+    return policies, figures
 
 
 def _space(item: Item, options: SolveOptions) -> Space[DualIndex]:

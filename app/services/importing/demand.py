@@ -17,7 +17,7 @@ from app.storage import histories, items
 from app.storage.items import Key
 
 _READING = 0.6
-_BATCH = 1000
+_BATCH = 2000
 
 
 @dataclass
@@ -53,6 +53,15 @@ def _collect_lines(session: Session, entries: _Entries, batch: Batch) -> None:
         day_of(options.end) if options.end else np.inf,
     )
     locations = columns.get("location") or [None] * len(batch.rows)
+    if batch.rows and not any(None in columns[name] for name in ("sku", "date", "quantity")):
+        days, spans = zip(*columns["date"], strict=True)
+        if first <= min(days) and max(days) <= last:
+            keys = zip(columns["sku"], (location or options.location for location in locations), strict=True)
+            entries.owners.extend(map(entries.number_of, keys, batch.rows))
+            entries.days.extend(days)
+            entries.spans.extend(spans)
+            entries.quantities.extend(columns["quantity"])
+            return
     for row, sku, location, when, quantity in zip(
         batch.rows, columns["sku"], locations, columns["date"], columns["quantity"], strict=True
     ):
@@ -108,8 +117,8 @@ def _period(session: Session, entries: _Entries) -> Period:
 
 def _maker(session: Session, entries: _Entries) -> Callable[[int | None], History]:
     """Gives the history of an item by its number; for None, that of one that sold nothing."""
-    order = np.argsort(np.asarray(entries.owners), kind="stable")
-    bounds = np.searchsorted(np.asarray(entries.owners)[order], np.arange(len(entries.numbers) + 1))
+    order = np.lexsort((np.asarray(entries.days), np.asarray(entries.owners)))
+    bounds = np.searchsorted(np.asarray(entries.owners)[order], np.arange(len(entries.numbers) + 1)).tolist()
     days, spans, quantities = (
         np.asarray(column) for column in (entries.days, entries.spans, entries.quantities)
     )
@@ -122,6 +131,8 @@ def _maker(session: Session, entries: _Entries) -> Callable[[int | None], Histor
 
     def make(number: int | None) -> History:
         own = order[:0] if number is None else order[bounds[number] : bounds[number + 1]]
+        if period == "transactions":
+            return History(days[own], spans[own], quantities[own], [(first, last + 1)])
         if period:
             return History.of_entries(days[own].tolist(), quantities[own].tolist(), period, first, last)
         if number is None:
@@ -152,7 +163,7 @@ async def import_demand(session: Session) -> None:
     make = await in_thread(lambda: _maker(session, entries), session.meter)
     keys, done = [*entries.numbers, *await _unnamed(session, entries)], 0
     for chunk in _in_batches(keys):
-        states = await items.lock_all(connection, chunk)
+        states = await items.lock_rows(connection, chunk)
         unknown = [key for key in chunk if key not in states or states[key].deleted]
         if defaults and unknown:
             await store_items(
@@ -168,7 +179,7 @@ async def import_demand(session: Session) -> None:
                 )
         ids = {
             key: state.id
-            for key, state in (await items.lock_all(connection, chunk) if unknown else states).items()
+            for key, state in (await items.lock_rows(connection, chunk) if unknown else states).items()
         }
         stored = await histories.of_items(connection, list(ids.values()))
 
@@ -178,7 +189,8 @@ async def import_demand(session: Session) -> None:
             changed = {}
             for key, item_id in ids.items():
                 history, old = make(entries.numbers.get(key)), stored.get(item_id)
-                session.counts["zero_periods"] += int(((history.spans > 0) & (history.quantities == 0)).sum())
+                if len(history.spans) and history.spans[0]:
+                    session.counts["zero_periods"] += int((history.quantities == 0).sum())
                 document = (History.from_document(old).updated(history) if old else history).document()
                 session.counts["histories_unchanged" if document == old else "histories_changed"] += 1
                 if document != old:
