@@ -11,6 +11,7 @@ from app.api.errors import body_is, documented
 from app.api.parameters import Conditions, Database, Filter, ItemKey, Pages, Wait, item_key, zone_of
 from app.api.responses import MAY_BE_UNCHANGED, MAY_QUEUE, answer, conditional, performed
 from app.inventory.decisions.snapshot import Snapshot
+from app.inventory.demand.models import Demand
 from app.inventory.errors import InputError
 from app.inventory.policies.registry import AnyPolicy
 from app.services import decisions, items, policies
@@ -35,6 +36,8 @@ _READ_ONLY: Any = Field(None, exclude=True, json_schema_extra={"readOnly": True}
 class ItemToStore(Draft):
     """An item. It may carry the fields that reading adds, so that it can be read, edited and sent back."""
 
+    demand: Demand | None
+    """Null to fit it from imported history later. Solving and deciding need it."""
     sku: str | None = _READ_ONLY
     location: str | None = _READ_ONLY
     version: int | None = _READ_ONLY

@@ -26,7 +26,7 @@ class Draft(Item):
     """An item as it is stored: its demand may still be waiting to be fitted."""
 
     demand: Demand | None = None  # type: ignore[assignment]
-    """Needed to solve and decide. It can be left out, and fitted from imported history."""
+    """Null until it is given, or fitted from imported history."""
 
     def require_fit(self, policy: Policy) -> None:
         """Raise InputError if the policy cannot run on this item, whatever demand it is given."""

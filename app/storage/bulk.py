@@ -1,6 +1,7 @@
 """Statements on many rows at once. The rows travel as one JSON value, so a batch is one round trip."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import sqlalchemy as sa
@@ -15,14 +16,39 @@ Values = Sequence[Mapping[str, Any]]
 _BULK_LOCK = 7_265_737_407
 
 
-def given(table: sa.Table, rows: Values) -> sa.TableValuedAlias:
-    """The rows as a table to select from, with the named table's column types."""
-    payload = sa.cast(sa.literal(to_json(rows).decode(), sa.Text), JSONB)
-    columns = [
-        sa.column(name, table.c[name].type if not isinstance(table.c[name].type, sa.Text) else sa.Text)
-        for name in rows[0]
-    ]
-    return sa.func.jsonb_to_recordset(payload).table_valued(*columns).render_derived("given", with_types=True)
+def given(table: sa.Table, names: Sequence[str]) -> sa.TableValuedAlias:
+    """The parameter `rows` as a table to select from, with these columns of the named table."""
+    types = (sa.Text if isinstance(table.c[name].type, sa.Text) else table.c[name].type for name in names)
+    rows = sa.func.jsonb_to_recordset(sa.cast(sa.bindparam("rows", type_=sa.Text), JSONB))
+    return rows.table_valued(*map(sa.column, names, types)).render_derived("given", with_types=True)
+
+
+def as_rows(rows: Values) -> dict[str, str]:
+    return {"rows": to_json(rows).decode()}
+
+
+# Statements are built once: for a single row, building one takes longer than running it.
+@cache
+def _insert(
+    table: sa.Table, names: tuple[str, ...], returning: tuple[str, ...], replace: bool, skip_taken: bool
+) -> Any:
+    statement: Any = insert(table).from_select(names, sa.select(*given(table, names).c))
+    if replace:
+        changes = {name: statement.excluded[name] for name in names}
+        statement = statement.on_conflict_do_update(constraint=table.primary_key, set_=changes)
+    if skip_taken:
+        statement = statement.on_conflict_do_nothing()
+    return statement.returning(*table.c[returning]) if returning else statement
+
+
+@cache
+def _update(table: sa.Table, names: tuple[str, ...]) -> sa.Update:
+    source = given(table, names)
+    return (
+        table.update()
+        .where(table.c.id == source.c.id)
+        .values({name: source.c[name] for name in names if name != "id"})
+    )
 
 
 async def insert_many(
@@ -35,22 +61,16 @@ async def insert_many(
 ) -> Sequence[Row]:
     if not rows:
         return []
-    statement: Any = insert(table).from_select(list(rows[0]), sa.select(*given(table, rows).c))
-    if replace:
-        changes = {name: statement.excluded[name] for name in rows[0]}
-        statement = statement.on_conflict_do_update(constraint=table.primary_key, set_=changes)
-    if skip_taken:
-        statement = statement.on_conflict_do_nothing()
-    result = await connection.execute(statement.returning(*table.c[returning]) if returning else statement)
+    result = await connection.execute(
+        _insert(table, tuple(rows[0]), returning, replace, skip_taken), as_rows(rows)
+    )
     return result.all() if returning else []
 
 
 async def update_many(connection: AsyncConnection, table: sa.Table, rows: Values) -> None:
     """Each row has the `id` and the columns to set."""
     if rows:
-        source = given(table, rows)
-        changes = {name: source.c[name] for name in rows[0] if name != "id"}
-        await connection.execute(table.update().where(table.c.id == source.c.id).values(changes))
+        await connection.execute(_update(table, tuple(rows[0])), as_rows(rows))
 
 
 def among(column: sa.ColumnElement[int], ids: Sequence[int]) -> sa.ColumnElement[bool]:

@@ -1,12 +1,13 @@
 """Queries on items and their versions."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from app.storage.bulk import Row, Values, given, insert_many, update_many
+from app.storage.bulk import Row, Values, as_rows, given, insert_many, update_many
 from app.storage.tables import item_versions, items, policies, snapshots
 
 
@@ -42,17 +43,35 @@ _STATE = (
 )
 
 
-def _any_of(keys: Sequence[Key]) -> sa.ColumnElement[bool]:
-    if len(keys) == 1:
-        return named(keys[0])
-    wanted = given(items, [{"sku": sku, "location": location} for sku, location in keys])
-    return sa.tuple_(items.c.sku, items.c.location).in_(sa.select(*wanted.c))
+_LOCK = (
+    sa.select(*items.c["sku", "location", "id", "deleted"])
+    .order_by(items.c.id)
+    .with_for_update(key_share=True, of=items)
+)
+
+
+@cache
+def _restricted(query: sa.Select[*tuple[Any, ...]], to_one: bool) -> sa.Select[*tuple[Any, ...]]:
+    if to_one:
+        return query.where(items.c.sku == sa.bindparam("sku"), items.c.location == sa.bindparam("location"))
+    return query.where(sa.tuple_(items.c.sku, items.c.location).in_(sa.select(*given(items, Key._fields).c)))
+
+
+async def _by_key(
+    connection: AsyncConnection, query: sa.Select[*tuple[Any, ...]], keys: Sequence[Key]
+) -> dict[Key, Row]:
+    if not keys:
+        return {}
+    wanted = [{"sku": sku, "location": location} for sku, location in keys]
+    rows = await connection.execute(
+        _restricted(query, len(keys) == 1), wanted[0] if len(keys) == 1 else as_rows(wanted)
+    )
+    return {Key(row.sku, row.location): row for row in rows}
 
 
 async def states(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Key, Row]:
     """Deleted items too."""
-    rows = await connection.execute(_STATE.where(_any_of(keys))) if keys else ()
-    return {Key(row.sku, row.location): row for row in rows}
+    return await _by_key(connection, _STATE, keys)
 
 
 async def find(connection: AsyncConnection, key: Key) -> Row | None:
@@ -61,13 +80,7 @@ async def find(connection: AsyncConnection, key: Key) -> Row | None:
 
 async def lock_rows(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Key, Row]:
     """Every write to an item or its history takes this lock first, so that writers take turns."""
-    locking = (
-        sa.select(items.c.sku, items.c.location, items.c.id, items.c.deleted)
-        .order_by(items.c.id)
-        .with_for_update(key_share=True, of=items)
-    )
-    rows = await connection.execute(locking.where(_any_of(keys))) if keys else ()
-    return {Key(row[0], row[1]): row for row in rows}
+    return await _by_key(connection, _LOCK, keys)
 
 
 async def lock_all(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Key, Row]:

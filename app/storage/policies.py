@@ -11,7 +11,9 @@ from app.storage.bulk import Row, Values, among, insert_many
 from app.storage.tables import item_versions, policies
 from app.storage.tables import items as items_table
 
-_WITH_ITEM = sa.select(policies, item_versions.c.document.label("item_document")).join(item_versions)
+_WITH_ITEM = sa.select(policies, item_versions.c.document.label("item_document")).join_from(
+    policies, item_versions
+)
 
 
 async def active(connection: AsyncConnection, item: Row) -> Row | None:

@@ -8,7 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from app.storage.bulk import Row, Values, among, given, insert_many
+from app.storage.bulk import Row, Values, among, as_rows, given, insert_many
 from app.storage.tables import decisions, items, snapshots, waiting_orders
 
 
@@ -21,33 +21,30 @@ def digest(document: dict[str, Any]) -> str:
     )
 
 
-async def known(connection: AsyncConnection, digests: dict[int, str]) -> dict[int, Row]:
-    """By item: the stored snapshot with this digest, and its decision under the current versions if
-    it has one.
-    """
-    wanted = given(snapshots, [{"item_id": item_id, "digest": value} for item_id, value in digests.items()])
-    decided = (
+_WANTED = given(snapshots, ("item_id", "digest"))
+_KNOWN = (
+    sa.select(
+        snapshots.c.item_id, snapshots.c.id.label("snapshot_id"), *decisions.c["id", "document", "created_at"]
+    )
+    .join_from(
+        _WANTED,
+        snapshots,
+        (snapshots.c.item_id == _WANTED.c.item_id) & (snapshots.c.digest == _WANTED.c.digest),
+    )
+    .join(items, items.c.id == snapshots.c.item_id)
+    .outerjoin(
+        decisions,
         (decisions.c.snapshot_id == snapshots.c.id)
         & (decisions.c.item_version == items.c.version)
-        & (decisions.c.policy_version == items.c.policy_version)
+        & (decisions.c.policy_version == items.c.policy_version),
     )
-    query = (
-        sa.select(
-            snapshots.c.item_id,
-            snapshots.c.id.label("snapshot_id"),
-            decisions.c.id,
-            decisions.c.document,
-            decisions.c.created_at,
-        )
-        .join_from(
-            wanted,
-            snapshots,
-            (snapshots.c.item_id == wanted.c.item_id) & (snapshots.c.digest == wanted.c.digest),
-        )
-        .join(items, items.c.id == snapshots.c.item_id)
-        .outerjoin(decisions, decided)
-    )
-    return {row.item_id: row for row in await connection.execute(query)}
+)
+
+
+async def known(connection: AsyncConnection, digests: dict[int, str]) -> dict[int, Row]:
+    """By item: the stored snapshot with this digest, and any decision on it under the current versions."""
+    rows = as_rows([{"item_id": item_id, "digest": value} for item_id, value in digests.items()])
+    return {row.item_id: row for row in await connection.execute(_KNOWN, rows)}
 
 
 async def add(connection: AsyncConnection, rows: Values) -> dict[int, int]:

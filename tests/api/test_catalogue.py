@@ -287,8 +287,10 @@ def test_the_best_kind_is_compared_with_the_active_policy(client, path):
 def test_the_demo_has_a_policy_and_a_decision_for_each_item(client):
     actions = {}
     for sku in ("PART-1", "PART-3", "PART-5", "PART-6", "BUFFER", "RUSH", "CENTRE-A"):
-        assert client.get(f"/v1/items/{sku}/policy").json()["performance"]["cost"] > 0
-        decision = client.get(f"/v1/items/{sku}/decision").json()
+        assert client.get(f"/v1/items/{sku}/decision").status_code == 200
+        # The documentation's examples may have replaced the policy since, so this reads the first ones.
+        assert everything(client, f"/v1/items/{sku}/policies")[-1]["performance"]["cost"] > 0
+        decision = everything(client, f"/v1/items/{sku}/decisions")[-1]
         actions[sku] = decision["regular"]["action"], decision["emergency"]["action"]
     assert (actions["PART-1"], actions["PART-5"]) == (("order", "none"), ("none", "none"))
     assert [actions[sku][1] for sku in ("PART-3", "BUFFER", "RUSH", "CENTRE-A")] == [
@@ -297,3 +299,10 @@ def test_the_demo_has_a_policy_and_a_decision_for_each_item(client):
         "order",
         "order",
     ]
+
+
+def test_demand_can_be_put_off_but_not_forgotten(client, name):
+    path = f"/v1/items/{name}"
+    assert client.put(path, json={"regular": ITEM["regular"]}).json()["errors"][0]["field"] == "demand"
+    assert client.put(path, json=changed(ITEM, demand=None)).status_code == 201
+    assert client.post(f"{path}/optimize", json={"kind": "rq"}).json()["errors"][0]["field"] == "item.demand"

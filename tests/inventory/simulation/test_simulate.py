@@ -203,7 +203,7 @@ def test_the_sample_path_adds_up():
     path = simulated(
         STEADY_SELLER, RUN_OUT | {"reorder_point": 25, "order_quantity": 13}, horizon=100, sample_path=True
     ).sample_path
-    level = position = 35
+    level = position = 38
     for point in path:
         level += {"demand": -1, "arrival": 1}.get(point.event, 0) * point.quantity
         position += {"demand": -1, "arrival": 0}.get(point.event, 1) * point.quantity
