@@ -10,18 +10,9 @@ from app.api.parameters import Conditions, Database, Wait, item_key, zone_of
 from app.api.responses import MAY_BE_UNCHANGED, MAY_QUEUE, conditional, performed
 from app.inventory.history.fitting import Fit
 from app.services import history
-from app.services.history import (
-    Backtest,
-    Backtesting,
-    BacktestItem,
-    FitCatalogue,
-    FitHistory,
-    FitItem,
-    FitOutcomes,
-    Fitting,
-    StoredFit,
-    StoredHistory,
-)
+from app.services.backtests import Backtest, Backtesting, BacktestItem
+from app.services.fits import FitCatalogue, FitHistory, FitItem, FitOutcomes, Fitting, StoredFit
+from app.services.history import StoredHistory
 from app.storage.items import Key
 
 router = APIRouter(tags=["Bring your own data"], responses=documented(404))

@@ -14,6 +14,7 @@ _DECORATED = re.compile(
 _PLAIN = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
 )
+_PLAIN |= {0xFF00 + code: chr(0x20 + code) for code in range(1, 0x5F)}  # Full-width forms
 # Groups of three, or India's groups of two before the last three.
 _GROUPED = re.compile(r"\d*|[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*|[1-9]\d?(?:,\d\d)+,\d{3}")
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")

@@ -29,6 +29,8 @@ _MARKS = (
 )
 _PACKED = (b"\x1f\x8b", b"\xfd7zXZ", b"BZh9", b"%PDF")
 _SEP_LINE = re.compile(r'\ufeff?"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
+# An accented Latin letter or a typographic sign in UTF-8. Read as Windows-1252, no real text has these.
+_UTF8_LETTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2[\x80\x82][\x80-\xbf]")
 _CHUNK = 2**20
 
 
@@ -109,6 +111,15 @@ def _encoding_of(content: bytes, named: str | None) -> tuple[str, list[Notice]]:
         raise UnreadableError(
             "The file is neither UTF-8 nor Western European. Name its code page in the option encoding."
         )
+    if _UTF8_LETTER.search(content):
+        try:
+            content.decode()
+        except UnicodeDecodeError as error:
+            message = (
+                "The file is UTF-8, but this row has a byte that is not. Retype its text, or set the "
+                "option encoding."
+            )
+            raise UnreadableError(message, content.count(b"\n", 0, error.start) + 1) from None
     message = (
         "The file is not UTF-8, and was read as Windows-1252. If accents look wrong, set the option encoding."
     )

@@ -10,13 +10,14 @@ from typing import Any
 
 from app.files import dates, numbers
 from app.files.cells import Bad, CellReader
-from app.files.columns import COLUMNS, Match
+from app.files.columns import COLUMNS, Match, simplified
 from app.files.header import find_header, text_of
 from app.files.options import FileKind, ReadOptions, RowError
 from app.files.sheets import Cells
 from app.inventory.results import Notice, notice
 
 _CELLS_PER_BATCH = 24_000
+_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt")
 _DATED = ("moment", "day")
 
 
@@ -75,7 +76,7 @@ class Table:
             row=row, column=heading, field=reader.found.field if reader else heading, message=message
         )
 
-    def _data(self) -> Iterator[tuple[int, Cells]]:
+    def _filled_rows(self) -> Iterator[tuple[int, Cells]]:
         header, width = self.header, len(self.header.headings)
         key = header.fields["sku"][0]
         for number, cells in islice(enumerate(header.sheet.rows(), start=1), header.row, None):
@@ -85,11 +86,30 @@ class Table:
                 if (
                     not any(texts)
                     or texts == header.headings
-                    or (texts[0].startswith("#") and len(texts) == 1)
+                    or (len(texts) == 1 and texts[0].startswith(("#", "```")))
                 ):
                     continue
                 cells = [*cells, *[""] * (width - len(cells))]
             yield number, cells
+
+    def _data(self) -> Iterator[tuple[int, Cells]]:
+        """Without a last row of totals. Anywhere else, TOTAL may well be a SKU."""
+        rows = self._filled_rows()
+        if (last := next(rows, None)) is None:
+            return
+        for row in rows:
+            yield last
+            last = row
+        if simplified(next(filter(None, map(text_of, last[1])))) in _TOTALS:
+            self._warn(
+                notice("total_row_skipped", f"Row {last[0]} was taken for a row of totals, and left out.")
+            )
+        else:
+            yield last
+
+    def _warn(self, warning: Notice) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
     def batches(self) -> Iterator[Batch]:
         width, data = len(self.header.headings), self._data()
@@ -154,7 +174,7 @@ class Table:
                 "Numbers such as 1.250 were read with a decimal point, as is usual with commas "
                 "between columns."
             )
-            self.warnings += {notice("decimal_assumed", message)} - set(self.warnings)
+            self._warn(notice("decimal_assumed", message))
             return "point"
         if len(proven) != 1:
             raise ValueError(

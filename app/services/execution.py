@@ -9,7 +9,8 @@ from sqlalchemy.exc import DBAPIError
 from sqlalchemy.ext.asyncio import AsyncEngine
 
 from app.inventory import work
-from app.services.history import BacktestItem, FitCatalogue, FitHistory, FitItem
+from app.services.backtests import BacktestItem
+from app.services.fits import FitCatalogue, FitHistory, FitItem
 from app.services.importing.task import Import
 from app.services.optimizing import OptimizeCatalogue, OptimizeItem
 from app.services.portfolios import PlanPortfolio

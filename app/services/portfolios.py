@@ -173,7 +173,7 @@ async def _activate(
             skipped.append(Skipped(**key._asdict(), reason="Its policy has changed."))
         else:
             ready[key] = state
-    earlier = await policies.last_imported(connection, [state.id for state in ready.values()])
+    earlier = await policies.latest_versions(connection, [state.id for state in ready.values()])
     rows = [
         {
             "item_id": state.id,

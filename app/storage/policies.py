@@ -52,7 +52,7 @@ async def add_all(connection: AsyncConnection, rows: Values) -> None:
     await insert_many(connection, policies, rows)
 
 
-async def last_imported(connection: AsyncConnection, item_ids: Sequence[int]) -> dict[int, Row]:
+async def latest_versions(connection: AsyncConnection, item_ids: Sequence[int]) -> dict[int, Row]:
     """By item: its `latest` version number, and the `version` and `document` of its last imported policy."""
     if not item_ids:
         return {}

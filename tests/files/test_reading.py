@@ -65,6 +65,8 @@ def workbook(*sheets):
         *(CLEAN.replace(",", delimiter) for delimiter in (";", "\t", "|", " , ")),
         "sep=:\n" + CLEAN.replace(",", ":"),
         "Stock list, printed today\n\n" + CLEAN,
+        CLEAN + "Total,,1253.5\n\n",
+        CLEAN.replace(",3", ",３"),
         CLEAN + "sku,as_of,on_hand\n# end\n",
         ' SKU ;As Of;ON-HAND;Note\n="007";25.03.2026;1.250,5;"two\nlines"\nMöbel €;3.4.26;3',
         'sku,as_of,on_hand\n007,3/25/2026 12:00 AM,"1,250.50"\nMöbel €,04/03/2026,3.0',
@@ -161,6 +163,7 @@ def test_periods_are_read_by_their_labels(text, start, days):
         (b"\x1f\x8b\x08", "unpacked"),
         (b"PK\x03\x04 broken", "cannot be opened"),
         ("sku,on_hand\nДеталь,1".encode("cp1251"), "encoding"),
+        ("sku,on_hand\nMöbel,1\n".encode() + b"Caf\xe9,2", "has a byte that is not"),
         (b"Artikel,Bestand\nA,1", "mapping"),
         (b"sku,on_hand,On Hand\nA,1,2", "Two columns"),
         (b'sku,on_hand\n"A,1\nB,2\nC,3\n', "never closed"),
@@ -211,3 +214,7 @@ def test_no_cell_crashes_the_reader(text):
 def test_the_quick_way_through_plain_columns_changes_no_value(cells, field):
     reader = Table(b"sku;on_hand", "stock", ReadOptions(), UTC).readers[field]
     assert reader.column_of(cells) == [reader[cell] for cell in cells]
+
+
+def test_only_a_last_row_is_taken_for_totals():
+    assert [record["sku"] for record in read("sku,on_hand\nTOTAL,1\nA,2\nTotal:,3")[0]] == ["TOTAL", "A"]

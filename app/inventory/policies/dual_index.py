@@ -5,15 +5,12 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
-from scipy import special
 
-from app.inventory import search, work
+from app.inventory import search
 from app.inventory.arrays import Values
-from app.inventory.demand import tables
-from app.inventory.demand.distributions import Table, reserve_table
-from app.inventory.demand.models import PoissonDemand
 from app.inventory.errors import InputError, NotApplicableError
 from app.inventory.fields import Number, Positive
+from app.inventory.formulas.dual_pipeline import Pipeline, require_exact_model
 from app.inventory.formulas.lots import regular_lots
 from app.inventory.formulas.objective import require_reason_to_stock
 from app.inventory.item import Item
@@ -96,75 +93,8 @@ def _explain_regular(seen: Situation) -> str:
     return explain_top_up("The position", seen.state.position, "the regular level", level)
 
 
-def _require_exact_model(item: Item) -> None:
-    source = item.emergency_source
-    conditions = (
-        ("demand.distribution", isinstance(item.demand, PoissonDemand), "Poisson demand"),
-        ("review_period", not item.review_period, "continuous review"),
-        ("regular.order_quantity", (item.regular.order_quantity or 1) == 1, "an order quantity of 1"),
-        ("regular.lead_time_sd", not item.regular.lead_time_sd, "fixed lead times"),
-        ("emergency.lead_time_sd", not source.lead_time_sd, "fixed lead times"),
-        ("regular", item.regular.smallest_order <= 1, "orders of single units"),
-        ("emergency", source.smallest_order <= 1, "orders of single units"),
-        ("emergency.capacity", source.capacity is None or source.capacity >= 1, "a capacity of at least 1"),
-        ("unmet_demand", item.unmet_demand == "backorder", "backorders"),
-        (
-            "service.measure",
-            not item.service or item.service.measure != "cycle_service",
-            "a measure other than cycle_service",
-        ),
-    )
-    for field, met, needed in conditions:
-        if not met:
-            raise NotApplicableError(f"item.{field}", f"The exact dual index formulas need {needed}")
-
-
-class _Pipeline:
-    """The units on order when at most `gap` = s₁ − s₂ of them may be further away than Le."""
-
-    def __init__(self, item: Item, gap: int) -> None:
-        self.item, mean = item, item.demand.mean
-        near_time = item.emergency_source.lead_time
-        far = tables.with_moments(*[mean * (item.regular.lead_time - near_time)] * 2)
-        self.emergency_share = 0.0
-        if gap <= far.high:
-            counts = np.arange(reserve_table(gap + 1))
-            logs = special.xlogy(counts, mean * (item.regular.lead_time - near_time)) - special.gammaln(
-                counts + 1
-            )
-            chances = np.exp(logs - logs.max())
-            far, self.emergency_share = Table(chances), float(chances[-1] / chances.sum())
-        self.on_order = far.plus(tables.with_moments(*[mean * near_time] * 2))
-
-    def ready_rate(self, level: Values) -> Values:
-        return self.on_order.at_most(level - 1)
-
-    def stock(self, level: Values) -> tuple[Values, Values]:
-        backorders = self.on_order.loss(level)
-        return np.maximum(level - self.on_order.mean + backorders, 0.0), backorders
-
-    def costs(self, level: Values) -> dict[str, Values]:
-        item, mean, (on_hand, backorders) = self.item, self.item.demand.mean, self.stock(level)
-        return {
-            "emergency": (item.premium + item.emergency_source.order_cost) * mean * self.emergency_share,
-            "ordering": item.regular.order_cost * mean * (1 - self.emergency_share),
-            "holding": item.holding * on_hand,
-            "backorder": item.backorder * backorders,
-            "shortage": item.shortage * mean * (1 - self.ready_rate(level)),
-        }
-
-    def best_level(self) -> tuple[float, float]:
-        levels = np.arange(self.on_order.low, self.on_order.high + 2)
-        work.spend(20_000 + 10 * len(levels))
-        costs: Values = sum(self.costs(levels).values())
-        if self.item.service:
-            costs = np.where(self.ready_rate(levels) >= self.item.service.target, costs, np.inf)
-        best = np.argmin(costs)
-        return float(levels[best]), float(costs[best])
-
-
 def _assess(item: Item, policy: DualIndex) -> Assessment:
-    _require_exact_model(item)
+    require_exact_model(item)
     if policy.batch():
         raise NotApplicableError(
             "policy.order_quantity", "The exact dual index formulas need an order quantity of 1"
@@ -174,7 +104,7 @@ def _assess(item: Item, policy: DualIndex) -> Assessment:
     ):
         raise NotApplicableError("policy", "The exact dual index formulas need whole units")
     level = math.ceil(policy.full_position() - 1e-9)
-    pipeline = _Pipeline(item, level - math.ceil(policy.emergency_level - 1e-9))
+    pipeline = Pipeline(item, level - math.ceil(policy.emergency_level - 1e-9))
     ready, (on_hand, backorders) = pipeline.ready_rate(level), pipeline.stock(level)
     return Assessment(
         performance_of(
@@ -190,13 +120,13 @@ def _assess(item: Item, policy: DualIndex) -> Assessment:
 
 
 def _solve(item: Item, options: SolveOptions) -> Proposal[DualIndex]:
-    _require_exact_model(item)
+    require_exact_model(item)
     require_reason_to_stock(item)
     # Past this gap, fewer than one demand in a billion goes to the emergency source.
     widest = item.demand.over(item.regular.lead_time - item.emergency_source.lead_time).quantile(1 - 1e-9) + 1
-    cost = np.vectorize(lambda gap: _Pipeline(item, int(gap)).best_level()[1], otypes=[float])
+    cost = np.vectorize(lambda gap: Pipeline(item, int(gap)).best_level()[1], otypes=[float])
     gap = float(search.minimise(cost, 0.0, widest, 1.0, _GAPS_TRIED))
-    pipeline = _Pipeline(item, int(gap))
+    pipeline = Pipeline(item, int(gap))
     level = pipeline.best_level()[0]
     policy = DualIndex(kind="dual_index", regular_level=level, emergency_level=level - gap)
     if pipeline.emergency_share > 1e-6:
@@ -207,12 +137,12 @@ def _solve(item: Item, options: SolveOptions) -> Proposal[DualIndex]:
 
 def every_policy(item: Item) -> tuple[list[Policy], list[tuple[float, float, float]]]:
     """Pairs of levels across the whole range, each with its exact fill rate, stock on hand and cost."""
-    _require_exact_model(item)
+    require_exact_model(item)
     widest = item.demand.over(item.regular.lead_time - item.emergency_source.lead_time).quantile(0.999)
     policies: list[Policy] = []
     figures: list[tuple[float, float, float]] = []
     for gap in np.unique(np.linspace(0, widest, _MENU_SIZE).round()):
-        pipeline = _Pipeline(item, int(gap))
+        pipeline = Pipeline(item, int(gap))
         low, high = pipeline.on_order.quantile(np.array([1e-3, 1 - 1e-5]))
         levels = np.unique(np.linspace(max(0.0, low - 1), high + 1, _MENU_SIZE).round())
         costs: Values = sum(pipeline.costs(levels).values())

@@ -9,8 +9,8 @@ from app.inventory.decisions.snapshot import OpenOrder, Snapshot
 from app.inventory.errors import InputError, read_as
 from app.inventory.item import DAYS
 from app.services.deciding import Posting
+from app.services.importing.posting import UNKNOWN_ITEM, post_rows
 from app.services.importing.session import Session
-from app.services.importing.stock import UNKNOWN_ITEM, post_rows
 from app.storage import items, snapshots
 from app.storage.bulk import Row
 from app.storage.items import Key

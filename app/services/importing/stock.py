@@ -5,13 +5,12 @@ from typing import Any
 
 from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.errors import InputError, read_as
-from app.services.deciding import Posting, post
+from app.services.deciding import Posting
+from app.services.importing.posting import UNKNOWN_ITEM, post_rows
 from app.services.importing.session import Session
 from app.storage import items, snapshots
-from app.storage.bulk import Row
 from app.storage.items import Key
 
-UNKNOWN_ITEM = "There is no such item at the location {!r}. Import the items first"
 _SUMMED = ("on_hand", "backorders", "reserved", "buffer_on_hand")
 _REMEMBERED = ("last_emergency_at", "last_review_at")
 _BATCH = 1000
@@ -96,25 +95,3 @@ async def _store(session: Session, rows: _Rows) -> None:
                 key,
             )
     await post_rows(session, postings)
-
-
-def _key(state: Row) -> Key:
-    return Key(state.sku, state.location)
-
-
-async def post_rows(session: Session, postings: dict[int, Posting]) -> None:
-    """By row. An item that is in no row of the file has a negative number."""
-    await post(session.connection, list(postings.values()), corrects=True)
-    for row, one in postings.items():
-        if one.refused and one.error:
-            session.reject(row, one.error.field.rpartition(".")[2], one.error.message)
-        elif not one.current:
-            session.warn(
-                "snapshot_superseded", "a newer snapshot is stored, and stays current.", _key(one.state)
-            )
-        else:
-            session.counts[
-                "snapshots_unchanged" if one.snapshot_id == one.state.snapshot_id else "snapshots_stored"
-            ] += 1
-            if one.error:
-                session.warn("not_decided", f"no decision yet. The first lacks {one.error}.", _key(one.state))

@@ -2,6 +2,8 @@ from datetime import date
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from app.inventory.history.fitting import fit
 from app.inventory.history.record import History, day_of
@@ -166,3 +168,23 @@ def test_a_long_replay_agrees_with_simulation(review_period):
     expected = evaluated(item, RUN_OUT).performance
     assert found.cost == pytest.approx(expected.cost, rel=0.03)
     assert found.fill_rate == pytest.approx(expected.fill_rate, abs=0.002)
+
+
+@settings(max_examples=300)
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 900), st.sampled_from([0, 1, 1, 2, -2, 0.25, 40, 9e4, 1e9])),
+        min_size=1,
+        max_size=40,
+    ),
+    st.sampled_from(["transactions", "week", "month"]),
+    st.sampled_from([None, 0, 30, 5000]),
+)
+def test_any_history_gets_a_fit_or_a_reason_and_replays(entries, period, horizon):
+    days = [START + (7 * (day // 7) if period == "week" else day) for day, _ in entries]
+    history = History.of_entries(days, [quantity for _, quantity in entries], period, min(days), max(days))
+    found = fit(history, "day", horizon, look_ahead=True)
+    assert (found.demand is None) == (found.demand_class in ("new", "non_moving"))
+    assert found.demand is None or found.demand.mean > 0
+    replayed = replay(Item(**ITEM), policy_of(RUN_OUT), history, window_of(history, None, None))
+    assert replayed.demand == pytest.approx(history.net_of_returns()[0].quantities.sum())
