@@ -249,7 +249,7 @@ def test_the_files_may_come_in_any_order(place):
     assert "not_decided" in codes(place.send("stock", (ROOT / "docs/samples/stock.csv").read_bytes()))
     assert "item.demand" in place.get("items/007/decision").json()["detail"]
     assert place.post("fits", {"location": place.name}).json()["applied"] == 3
-    assert place.position("007") == 14
+    assert place.position("007") == 6
 
 
 def test_rows_for_one_item_are_added_up_only_on_request(stocked):

@@ -182,7 +182,7 @@ def _classify(series: Series, months: Series) -> tuple[DemandClass, str]:
         return ("lumpy", f"{slow}: lumpy.") if dispersion > _LUMPY_DISPERSION else ("slow", f"{slow}: slow.")
     variation = math.sqrt(series.variance / 7) / series.mean
     erratic = variation > _ERRATIC_WEEKLY_VARIATION and dispersion > _LUMPY_DISPERSION
-    fast = f"Most months have demand; a week's varies by {figure(100 * variation, 2)}%, and {lumps}"
+    fast = f"Most months have demand; a week's varies by {variation:.0%}, and {lumps}"
     return ("erratic", f"{fast}: erratic.") if erratic else ("fast", f"{fast}: fast.")
 
 

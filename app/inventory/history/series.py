@@ -76,7 +76,7 @@ def of_trend(series: Series) -> list[Notice]:
     if chance > _SIGNIFICANCE or abs(change) < 0.25:
         return []
     message = (
-        f"Demand has {'risen' if change > 0 else 'fallen'} by {figure(100 * abs(change), 2)}% of its mean "
+        f"Demand has {'risen' if change > 0 else 'fallen'} by {abs(change):.0%} of its mean "
         "over this history. "
     )
     return [

@@ -177,6 +177,13 @@ def _finished(
             "shortage_cost instead."
         )
         warnings = [*warnings, notice("backorder_cost_with_lost_sales", message)]
+    if (share := performance.emergency_share or 0.0) > 0.5:
+        message = (
+            f"The policy buys {percent(min(share, 1.0))} of demand from the emergency source. Check "
+            "that the item "
+            "has that source's order_cost and capacity."
+        )
+        warnings = [*warnings, notice("mostly_emergency", message)]
     return Evaluation(performance=performance, warnings=distinct(warnings), **fields)
 
 

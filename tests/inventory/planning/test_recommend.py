@@ -184,3 +184,16 @@ def test_a_mover_too_fast_to_tune_still_gets_its_exact_baseline():
     assert (found.policy.kind, [one.field for one in found.skipped]) == ("rq", ["options.effort"])
     with pytest.raises(InputError, match="normal or gamma"):
         solved("rq_run_out", item, method="tuned", effort="quick")
+
+
+def test_living_off_the_emergency_source_is_flagged():
+    assert "mostly_emergency" in codes(
+        recommended(changed(STEADY_SELLER, emergency={"lead_time": 2, "unit_cost": 50.1}))
+    )
+
+
+def test_an_active_policy_that_beats_the_search_is_kept():
+    better = solved("dual_index", FAST_SOURCE).policy
+    found = recommend(Item(**FAST_SOURCE), RecommendOptions(effort="quick", kinds=["rq"]), better)
+    assert (found.policy, found.active.saving) == (better, 0)
+    assert found.saving > 0.3 * found.baseline.performance.cost
