@@ -19,6 +19,8 @@ Choice = NDArray[np.intp]
 
 _MOST_STATES = 20_000
 _MOST_WORK = 3e7
+# This near the bound, proving the optimum would take longer than all the rest, and gain nothing.
+_CLOSE_ENOUGH = 1e-5
 
 
 @dataclass(frozen=True)
@@ -98,10 +100,9 @@ class Knapsack:
         losses = priced - np.repeat(np.minimum.reduceat(priced, self.starts[:-1]), np.diff(self.starts))
         # A first, narrow pass closes most of the gap, which leaves far fewer options to the second.
         for states in (_MOST_STATES // 20, _MOST_STATES):
-            if not proven:
-                chosen, proven = self._improved(
-                    chosen, needed, losses, self.costs[chosen].sum() - bound, states
-                )
+            gap = self.costs[chosen].sum() - bound
+            if not proven and (states < _MOST_STATES or gap > _CLOSE_ENOUGH * abs(bound)):
+                chosen, proven = self._improved(chosen, needed, losses, gap, states)
         return Packing(chosen - self.starts[:-1], bound, proven)
 
     def _improved(
