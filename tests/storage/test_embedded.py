@@ -1,5 +1,6 @@
 import os
 import socket
+from contextlib import suppress
 
 import psutil
 import psycopg
@@ -42,8 +43,10 @@ def test_the_service_recovers_when_its_database_is_killed(folder):
     with Service("--data-dir", folder, "--workers", 0) as service:
         service.client.put("/v1/items/A", json=ITEM)
         [database] = service.children("postgres")
-        for process in (*database.children(), database):
-            process.kill()
+        for process in (database, *database.children()):
+            # The children notice their parent's end, and may go first.
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
         away = service.client.get("/v1/items/A")
         assert (away.status_code, away.headers["retry-after"]) == (503, "2")
         eventually(lambda: service.client.get("/v1/items/A").status_code == 200)

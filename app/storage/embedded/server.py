@@ -21,6 +21,9 @@ from app.storage.errors import SetupError
 _USER = "restock"
 _SOCKET_PREFIX = "restock-socket-"
 _PATIENCE = 60
+# Asked to stop while it recovers from a crash, the server may never do so. Killing it loses nothing
+# committed.
+_STOP_PATIENCE = 20
 
 
 @contextmanager
@@ -96,7 +99,7 @@ def _running(cluster: Path) -> Iterator[str]:
             )
 
     try:
-        with Keeper("PostgreSQL", start, signal.SIGINT, _PATIENCE):
+        with Keeper("PostgreSQL", start, signal.SIGINT, _STOP_PATIENCE):
             _wait_until_ready(_url(sockets), log)
             yield _url(sockets)
     finally:
