@@ -10,8 +10,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
+from app.files.error_cells import error_cells
 from app.files.options import ReadOptions, UnreadableError
 from app.inventory.results import Notice, notice
 
@@ -74,9 +75,23 @@ def _workbook_sheets(content: bytes, wanted: str | None) -> Iterator[Sheet]:
         for name in [wanted] if wanted else shown:
             sheet = workbook.get_sheet_by_name(name)
             if sheet.start is not None:
-                yield Sheet(sheet.iter_rows, partial(int, sheet.total_height), name)
+                yield Sheet(
+                    partial(_sheet_rows, sheet, error_cells(content, name)),
+                    partial(int, sheet.total_height),
+                    name,
+                )
     except (CalamineError, zipfile.BadZipFile) as error:
         raise UnreadableError(f"The workbook cannot be opened: {error}.") from None
+
+
+def _sheet_rows(sheet: CalamineSheet, errors: dict[int, list[int]]) -> Iterator[Cells]:
+    width = sheet.end[1] + 1 if sheet.end else 0
+    for number, cells in enumerate(sheet.iter_rows()):
+        # Rows may leave out the sheet's empty columns on the left, so these count from the right.
+        for column in errors.get(number, ()):
+            if -len(cells) <= column - width < 0:
+                cells[column - width] = "#ERROR"
+        yield cells
 
 
 def _decodes(content: bytes, encoding: str) -> bool:

@@ -218,3 +218,15 @@ def test_the_quick_way_through_plain_columns_changes_no_value(cells, field):
 
 def test_only_a_last_row_is_taken_for_totals():
     assert [record["sku"] for record in read("sku,on_hand\nTOTAL,1\nA,2\nTotal:,3")[0]] == ["TOTAL", "A"]
+
+
+def test_an_error_in_a_workbook_cell_is_not_taken_for_a_blank():
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content) as book:
+        book.add_worksheet().write_formula("C4", "=1/0", None, "#DIV/0!")
+        sheet = book.add_worksheet()
+        for number, row in enumerate([["sku", "on_hand", "reserved"], ["A", 1], ["B", 2, 1]], start=2):
+            sheet.write_row(number, 1, row)
+        sheet.write_formula("D4", "=NA()", None, "#N/A")
+    records, [error] = read(content.getvalue())
+    assert (records, error.row, error.column) == ([{"sku": "B", "on_hand": 2, "reserved": 1}], 4, "reserved")
