@@ -12,6 +12,7 @@ from functools import cache
 from typing import Literal
 
 from app.files.options import FileKind
+from app.inventory.item import DAYS
 
 Type = Literal["text", "choice", "number", "fraction", "duration", "moment", "day"]
 
@@ -118,7 +119,6 @@ COLUMNS: dict[FileKind, dict[str, Column]] = {
     },
 }
 
-_UNIT_DAYS = {"day": 1.0, "week": 7.0, "month": 365 / 12, "year": 365.0}
 _IN_DAYS = {"delay", "leadtimedays", "leadtimeindays", "plifz", "leadtimecalculation"}
 # What may stand in brackets after a name: a unit that changes nothing, or ERPNext's child table.
 _HARMLESS = re.compile(r"items?|purchaseorderitems?|reorder\w*|units?|pcs|ea|[a-z]{3}|")
@@ -163,9 +163,7 @@ def _names(kind: FileKind) -> dict[str, tuple[str, int]]:
 
 def days_in(unit: str) -> float | None:
     """For d, day or days, and likewise for weeks, months and years."""
-    return next(
-        (days for name, days in _UNIT_DAYS.items() if unit.lower() in (name[0], name, f"{name}s")), None
-    )
+    return next((days for name, days in DAYS.items() if unit.lower() in (name[0], name, f"{name}s")), None)
 
 
 def match(kind: FileKind, heading: str, odoo: bool = False) -> Match | None:

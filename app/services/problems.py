@@ -39,7 +39,7 @@ def problem(status: int, detail: str) -> Problem:
 
 
 def invalid_input(errors: list[FieldError]) -> Problem:
-    detail = "; ".join(f"{error.field}: {error.message}" for error in errors[:_IN_DETAIL])
+    detail = "; ".join(str(error) for error in errors[:_IN_DETAIL])
     return problem(422, detail).model_copy(update={"errors": errors})
 
 

@@ -8,9 +8,10 @@ from scipy import special
 
 from app.inventory.arrays import Floats
 from app.inventory.history.record import History
+from app.inventory.item import DAYS
 from app.inventory.results import Notice, figure, notice, percent
 
-MONTH = 365 / 12
+MONTH = DAYS["month"]
 _SIGNIFICANCE = 0.01
 
 

@@ -96,18 +96,14 @@ async def _store(session: Session, listed: dict[Key, list[tuple[int, Order]]]) -
         old = state.snapshot.get("open_orders", []) if state.snapshot else waiting.get(state.id, [])
         orders = [order for _, order in rows]
         names = {order.get("id") for order in orders}
-        # An order may be missing only because its row is bad, and closing it would order it again.
-        if session.options.partial or key in session.damaged:
-            orders += [
-                order
-                for order in old
-                if order not in orders and (order.get("id") not in names or "id" not in order)
-            ]
         closed = [
             order
             for order in old
             if order not in orders and (order.get("id") not in names or "id" not in order)
         ]
+        # An order may be missing only because its row is bad, and closing it would order it again.
+        if session.options.partial or key in session.damaged:
+            orders, closed = orders + closed, []
         session.counts["orders_closed"] += len(closed)
         if orders == old:
             continue
