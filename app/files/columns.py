@@ -121,7 +121,9 @@ COLUMNS: dict[FileKind, dict[str, Column]] = {
 
 _IN_DAYS = {"delay", "leadtimedays", "leadtimeindays", "plifz", "leadtimecalculation"}
 # What may stand in brackets after a name: a unit that changes nothing, or ERPNext's child table.
-_HARMLESS = re.compile(r"items?|purchaseorderitems?|reorder\w*|units?|pcs|ea|[a-z]{3}|")
+_HARMLESS = re.compile(r"items?|purchaseorderitems?|reorder\w*|units?|pcs|ea|stk|")
+# After a cost, so may a currency. Capitals tell `(EUR)` from `(box)`, and a pack may be written in them too.
+_CURRENCY = re.compile(r"(?!BOX|BAG|CAN|CTN|DOZ|KIT|LOT|PAC|PAK|PAL|PCK|PKG|SET|TON)[A-Z]{3}")
 _BRACKETS = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*")
 
 
@@ -176,7 +178,8 @@ def match(kind: FileKind, heading: str, odoo: bool = False) -> Match | None:
         unit = simplified(bracketed[2]).removeprefix("in")
         if COLUMNS[kind][inner.field].type == "duration" and unit:
             return Match(inner.field, inner.rank, days_in(unit)) if days_in(unit) else None
-        return inner if _HARMLESS.fullmatch(simplified(bracketed[2])) and not days_in(unit or "-") else None
+        priced = inner.field.endswith("_cost") and _CURRENCY.fullmatch(bracketed[2]) and not days_in(unit)
+        return inner if priced or _HARMLESS.fullmatch(simplified(bracketed[2])) else None
     # Odoo exports a related record's field as a path: "Order Lines/Product/Internal Reference".
     path, _, last = heading.rpartition("/")
     inner = match(kind, last) if path and simplified(last) not in ("id", "name") else None

@@ -185,6 +185,22 @@ def test_each_erps_item_columns_are_known(place, content, policy):
     assert (policy | {"reorder_point": 20}).items() <= place.get("items/X/policy").json().items()
 
 
+def test_a_line_is_not_given_to_another_order_when_its_own_first_line_is_skipped(place):
+    place.send("items", ITEMS)
+    content = (
+        "Order Reference,default_code,product_qty,Expected Arrival,state\n"
+        "P1,B,1,2026-03-09,cancel\nP2,B,many,2026-03-09,purchase\n,A,30,2026-03-09,\n,A,5,2026-03-09,"
+    )
+    report = place.send("open-orders", content, skip_bad_rows=True)
+    assert ([error["row"] for error in report["errors"]], report["accepted"]) == ([3, 4, 5], 1)
+
+
+def test_a_continuation_row_after_a_bad_row_is_refused_at_the_end_of_a_batch_too(place):
+    good = "".join(f"X{number},14,{place.name}\n" for number in range(2399))
+    content = f"Item Code,Lead Time in days,Warehouse\n{good}Y,soon,{place.name}\n,,{place.name}-2"
+    assert [error["row"] for error in place.send("items", content, dry_run=True)["errors"]] == [2401, 2402]
+
+
 def test_erpnexts_continuation_rows_belong_to_the_item_above(place):
     place.send(
         "items",

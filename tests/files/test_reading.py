@@ -139,6 +139,11 @@ def test_units_and_percentages_are_read_from_cells_and_headings():
     assert column("lead_time", ["2W", "3 days", "4"], "items")[0] == [Days(14), Days(3), 4]
     assert column("Lead time (weeks)", ["2"], "items")[0] == [Days(14)]
     assert match("items", "Lead time (hours)") is match("items", "Demand mean (week)") is None
+    assert match("stock", "Quantity (box)") is match("items", "Unit cost (BOX)") is None
+    assert (match("stock", "Quantity (pcs)").field, match("items", "Cost (SEK)").field) == (
+        "on_hand",
+        "unit_cost",
+    )
 
 
 @pytest.mark.parametrize(

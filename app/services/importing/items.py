@@ -41,11 +41,11 @@ async def import_items(session: Session) -> None:
     header = session.table.header
     continues = simplified(header.headings[header.fields["sku"][0]]) == "itemcode"
     defaults, seen, parent = read_defaults(session.options.defaults, session.zone), dict[Key, int](), Record()
+    previous = header.row
     async for batch in session.batches():
-        rows, rejected = {}, [error.row or 0 for error in batch.errors]
-        previous = batch.rows[0] - 1 if batch.rows else 0
+        rows = {}
         for row, record in batch.records():
-            if any(previous < bad < row for bad in rejected):
+            if session.bad_row_between(previous, row):
                 parent = {}
             if continues and "location" in record and record.keys() <= _PER_WAREHOUSE:
                 record |= {name: value for name, value in parent.items() if name not in _PER_WAREHOUSE}

@@ -53,15 +53,23 @@ async def import_open_orders(session: Session) -> None:
         header.headings[header.fields["id"][0]] != "id"
         or simplified(header.headings[header.fields["sku"][0]]) != "sku"
     )
-    parent: dict[str, Any] = {}
+    parent: dict[str, Any] | None = {}
+    previous = header.row
     async for batch in session.batches(_READING):
         for row, record in batch.records():
             if continues and "id" not in record:
-                record = {name: parent[name] for name in _OF_THE_ORDER if name in parent} | record
-            parent = record
+                parent = None if session.bad_row_between(previous, row) else parent
+                record = {
+                    name: cell for name, cell in (parent or {}).items() if name in _OF_THE_ORDER
+                } | record
+            else:
+                parent = record
+            previous = row
             if not session.has(row, record, "sku"):
                 continue
             try:
+                if parent is None:
+                    raise InputError("id", "This row continues an order, and a row above it has an error")
                 if session.options.partial and "id" not in record:
                     raise InputError("id", "Required with the option partial, which updates orders by id")
                 order = _order(record)

@@ -122,6 +122,10 @@ class Session:
             yield batch
             self.meter.report(share * self.table.progress)
 
+    def bad_row_between(self, earlier: int, later: int) -> bool:
+        """A row that continues the one above cannot know its parent then."""
+        return any(row in self.bad_rows for row in range(earlier + 1, later))
+
     def has(self, row: int, record: dict[Any, Any], *fields: str) -> bool:
         """Rejects the row for each of these cells that is blank."""
         blank = [field for field in fields if field not in record]
