@@ -32,27 +32,30 @@ class _Step:
     after: State
 
 
-def decide(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
-    """Times without an offset are read as UTC; `Snapshot.in_utc` applies another zone."""
+def _turns_for(item: Item, policy: Policy, snapshot: Snapshot) -> "_Turns":
     kind = KINDS[policy.kind]
     kind.check(item, policy)
     terms = terms_of(item, policy.period(item))
-    reading = read(item, policy, terms, snapshot.in_utc(UTC))
-    turns = _Turns(item, kind, policy, terms, reading)
-    if kind.emergency_first:
-        emergency = turns.emergency(reading.state)
-        regular = turns.regular(emergency.after)
-        sentences = emergency.sentence, regular.sentence
-    else:
-        regular = turns.regular(reading.state)
-        emergency = turns.emergency(regular.after)
-        sentences = regular.sentence, emergency.sentence
+    return _Turns(item, kind, policy, terms, read(item, policy, terms, snapshot.in_utc(UTC)))
 
+
+def before_and_after(item: Item, policy: Policy, snapshot: Snapshot) -> tuple[Reading, State]:
+    """The snapshot as the rules see it, and its state once their advice is followed."""
+    turns = _turns_for(item, policy, snapshot)
+    return turns.reading, turns.in_order()[1].after
+
+
+def decide(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
+    """Times without an offset are read as UTC; `Snapshot.in_utc` applies another zone."""
+    turns = _turns_for(item, policy, snapshot)
+    kind, terms, reading = turns.kind, turns.terms, turns.reading
+    first, second = turns.in_order()
+    regular, emergency = (second, first) if kind.emergency_first else (first, second)
     state, clock, outlook = reading.state, reading.clock, Outlook(item, terms, reading.state)
     without = turns.with_regular(state, regular.advice).orders
     start, end = terms.emergency_lead_time, terms.lead_time
     chance = outlook.stockout_chance(without, start, end)
-    both = (regular if kind.emergency_first else emergency).after.orders
+    both = second.after.orders
     runs_out = outlook.run_out_time(state.orders)
     ordered = regular.advice.quantity > 0
     return Decision(
@@ -75,7 +78,7 @@ def decide(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
         runs_out_at=None
         if runs_out is None or runs_out > _FORESEEABLE_DAYS * terms.day
         else clock.moment(runs_out),
-        reason=" ".join(filter(None, sentences)),
+        reason=" ".join(filter(None, (first.sentence, second.sentence))),
         warnings=[*reading.warnings, *_warnings(item, kind, snapshot, emergency.advice)],
     )
 
@@ -90,6 +93,14 @@ class _Turns:
         self.item, self.kind, self.policy, self.terms, self.reading = item, kind, policy, terms, reading
         self.parameters = policy.parameters()
         self.fast_time = terms.buffer_lead_time if kind.action == "transfer" else terms.emergency_lead_time
+
+    def in_order(self) -> tuple[_Step, _Step]:
+        """The second rule sees what the first has ordered."""
+        rules = (
+            (self.emergency, self.regular) if self.kind.emergency_first else (self.regular, self.emergency)
+        )
+        first = rules[0](self.reading.state)
+        return first, rules[1](first.after)
 
     def _ask(self, side: Side, terms: Terms, state: State) -> tuple[Advice, str]:
         advice = side.rule(self.parameters, terms, state)

@@ -19,6 +19,7 @@ from app.inventory.policies.batch import explain_batches, level_knob, plain_batc
 from app.inventory.policies.kind import (
     TUNED,
     Assessment,
+    Basis,
     Formula,
     Kind,
     Knob,
@@ -56,6 +57,9 @@ class DualIndex(Policy):
 
     def batch(self) -> float:
         return self.order_quantity if self.order_quantity and self.order_quantity > 1 else 0.0
+
+    def thresholds(self) -> dict[str, Basis]:
+        return {"regular_level": "position", "emergency_level": "emergency_position"}
 
     def full_position(self) -> float:
         return max(self.regular_level, self.emergency_level)
@@ -195,7 +199,7 @@ KIND = Kind(
         "Raise the emergency position to s₂ from the fast source, then the position to s₁ from the "
         "regular one."
     ),
-    example={"item": examples.PART_5 | {"service": None, "backorder_cost": 5.59}},
+    example={"item": examples.PART_5_BY_COST},
     idle={"regular_level": 0, "emergency_level": -1},
     regular=Side(order_regular, _explain_regular),
     emergency=Side(order_emergency, _explain_emergency),

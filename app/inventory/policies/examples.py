@@ -25,6 +25,8 @@ def _in_sizes(mean: float, counts: list[int]) -> dict[str, Any]:
 PART_1 = _spare_part(1, _in_sizes(0.08755, [2, 1, 1, 2, 1, 1, 2, 3]), 2, (1488, 1579), 1.02, 0.94)
 PART_3 = _spare_part(3, _in_sizes(0.59781, [14, 7, 31, 74, 4]), 8, (607, 662), 0.42, 0.95)
 PART_5 = _spare_part(5, {"distribution": "poisson", "mean": 0.03146}, 1, (387, 431), 0.27, 0.9)
+# The thesis turned part 5's target into this backorder cost for its dual index policy.
+PART_5_BY_COST = PART_5 | {"service": None, "backorder_cost": 5.59}
 PART_6 = _spare_part(6, {"distribution": "poisson", "mean": 0.02189}, 1, (442, 486), 0.3, 0.9)
 FILTER = PART_3 | {"description": "Hydraulic filter", "group": "examples"}
 

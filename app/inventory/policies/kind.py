@@ -26,6 +26,13 @@ from app.inventory.rules.state import (
 SIMULATION = "simulation"
 TUNED = "tuned"
 
+Basis = Literal["position", "emergency_position", "level"]
+_THRESHOLDS: dict[str, Basis] = {
+    **dict.fromkeys(("reorder_point", "order_up_to", "regular_level"), "position"),
+    **dict.fromkeys(("expedite_point", "expedite_level", "emergency_point", "emergency_level"), "level"),
+    "run_out_level": "level",
+}
+
 
 class Policy(Model):
     kind: str
@@ -49,6 +56,10 @@ class Policy(Model):
 
     def buffer_target(self) -> float:
         return 0.0
+
+    def thresholds(self) -> dict[str, Basis]:
+        """The parameters that are heights of stock, and what each is compared with."""
+        return {name: _THRESHOLDS[name] for name in type(self).model_fields if name in _THRESHOLDS}
 
     def period(self, item: Item) -> float:
         """The review period under this policy."""

@@ -155,7 +155,7 @@ KIND = Kind(
         "Poisson-family demand."
     ),
     example={
-        "item": examples.PART_5 | {"service": None, "backorder_cost": 5.59},
+        "item": examples.PART_5_BY_COST,
         "options": {"effort": "quick"},
     },
     idle=NO_STOCK,

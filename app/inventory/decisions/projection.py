@@ -1,0 +1,116 @@
+"""The stock that a snapshot leads to, with and without the advice, for charts."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+
+from app.inventory import work
+from app.inventory.decisions.decide import before_and_after
+from app.inventory.decisions.reading import Reading
+from app.inventory.decisions.snapshot import Snapshot
+from app.inventory.fields import Figure, Model
+from app.inventory.item import Item
+from app.inventory.policies.kind import Basis, Policy
+from app.inventory.rules.state import BUFFER, EMERGENCY, REGULAR, Supply
+
+BAND = 0.8
+_STEPS = 48
+_BEYOND_LEAD_TIME = 1.25
+_FEWEST_DAYS = 7
+
+Origin = Literal["regular", "emergency", "buffer"]
+_ORIGINS: dict[int, Origin] = {REGULAR: "regular", EMERGENCY: "emergency", BUFFER: "buffer"}
+
+
+class Spread(Model):
+    mean: float
+    low: float
+    high: float
+
+
+class Stage(Model):
+    at: datetime
+    without_advice: Spread
+    """The level: stock on hand, or below 0 the demand that waits."""
+    with_advice: Spread
+    position: float
+    """At mean demand, without the advice."""
+
+
+class Arrival(Model):
+    at: datetime
+    quantity: Figure
+    source: Origin
+    order_id: str | None
+    advised: bool
+    """An order of this decision, or an open one at the date to which it is expedited."""
+
+
+class Threshold(Model):
+    name: str
+    value: Figure
+    compared_with: Basis
+
+
+class Projection(Model):
+    """No later orders are placed, unmet demand waits, and orders arrive when expected."""
+
+    band: float
+    """The level is between `low` and `high` with at least this chance."""
+    stages: list[Stage]
+    """A moment at which an order arrives comes twice: before and after."""
+    arrivals: list[Arrival]
+    thresholds: list[Threshold]
+
+
+def project(item: Item, policy: Policy, snapshot: Snapshot) -> Projection:
+    reading, after = before_and_after(item, policy, snapshot)
+    state, clock = reading.state, reading.clock
+    horizon = max(_BEYOND_LEAD_TIME * (item.regular.lead_time + policy.period(item)), _FEWEST_DAYS * item.day)
+    jumps = {order.due for order in (*state.orders, *after.orders) if order.due <= horizon}
+    work.spend(40 * (_STEPS + len(jumps)) * len(after.orders))
+    stages = []
+    for time in sorted({*np.linspace(0, horizon, _STEPS + 1).tolist(), *jumps}):
+        demand = item.demand.over(time)
+        least, most = map(float, demand.quantile(np.array([1 - BAND, 1 + BAND]) / 2))
+        for arrived in (False, True) if time in jumps else (True,):
+            without, advised = (
+                Spread(mean=supply - demand.mean, low=supply - most, high=supply - max(least, 0.0))
+                for supply in (
+                    state.level + _due(orders, time, arrived) for orders in (state.orders, after.orders)
+                )
+            )
+            stages.append(
+                Stage(
+                    at=clock.moment(time),
+                    without_advice=without,
+                    with_advice=advised,
+                    position=state.position - demand.mean,
+                )
+            )
+    added = [order for order in after.orders if id(order) not in reading.order_ids]
+    return Projection(
+        band=BAND,
+        stages=stages,
+        arrivals=[_arrival(order, reading) for order in sorted([*state.orders, *added])],
+        thresholds=[
+            Threshold(name=name, value=getattr(policy, name), compared_with=basis)
+            for name, basis in policy.thresholds().items()
+        ],
+    )
+
+
+def _due(orders: Sequence[Supply], time: float, inclusive: bool) -> float:
+    return sum(order.quantity for order in orders if order.due < time or (inclusive and order.due == time))
+
+
+def _arrival(order: Supply, reading: Reading) -> Arrival:
+    return Arrival(
+        at=reading.clock.moment(order.due),
+        quantity=order.quantity,
+        source=_ORIGINS[order.source],
+        order_id=reading.order_ids.get(id(order)),
+        advised=id(order) not in reading.order_ids,
+    )
