@@ -8,7 +8,7 @@ run: .venv/installed  ## Start the service with the demo catalogue. ARGS="--port
 	$(PY) -m app serve --demo $(ARGS)
 
 test: .venv/installed-dev  ## Run the tests. ARGS="-k decide" passes options.
-	$(PY) -m pytest -n 2 --dist worksteal $(ARGS)
+	$(PY) -m pytest -n 2 --dist worksteal -rs $(ARGS)
 
 lint: .venv/installed-dev  ## Check style, types, import layers, migrations and the OpenAPI document.
 	$(PY) -m ruff check .

@@ -85,7 +85,7 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 async def _load_demo(url: str) -> None:
-    from app.services.demo import load_demo
+    from app.services.demo.loading import load_demo
     from app.storage.database import create_engine
 
     database = create_engine(url)
@@ -128,7 +128,10 @@ def serve(
                 "the server of RESTOCK_DATABASE_URL" if settings.database_url else settings.data_dir,
             )
             logger.info(
-                "Restock %s is at http://%s:%s/docs", __version__, f"[{host}]" if ":" in host else host, port
+                "Restock %s is at http://%s:%s/, and its API at /docs",
+                __version__,
+                f"[{host}]" if ":" in host else host,
+                port,
             )
             config = uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=10)
             settle_memory()

@@ -4,20 +4,21 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from fastapi import FastAPI
-from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from app import __version__
 from app.api import calculations, catalogue, documentation, health, history, imports, jobs, lists, portfolios
 from app.api.errors import documented, handle_errors
 from app.api.parameters import KeepSkusEncoded
+from app.dashboard.mounting import add_dashboard
+from app.dashboard.routing import error_page
 from app.inventory.simulation.simulate import warm_up
 from app.settings import Settings
 from app.storage.database import create_engine, database_url
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:
-    """The API alone. `restock serve` also migrates the database and runs the workers."""
+    """The API and the dashboard. `restock serve` also migrates the database and runs the workers."""
     chosen = settings or Settings()
 
     @asynccontextmanager
@@ -44,7 +45,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     )
     app.state.settings = chosen
     app.add_middleware(KeepSkusEncoded)
-    handle_errors(app)
+    handle_errors(app, error_page)
     documentation.document_problems(app)
     routers = (
         calculations.deciding,
@@ -62,9 +63,5 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     for router in routers:
         app.include_router(router, prefix="/v1", responses=documented(422, 503))
     app.include_router(health.router)
-
-    @app.get("/", include_in_schema=False)
-    async def home() -> RedirectResponse:
-        return RedirectResponse("docs")
-
+    add_dashboard(app)
     return app

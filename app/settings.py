@@ -24,5 +24,6 @@ class Settings(BaseSettings):
     database_url: SecretStr | None = None
     data_dir: Path = Field(default_factory=_default_data_dir)
     timezone: ZoneInfo = ZoneInfo("UTC")
+    old_snapshot_hours: float = Field(48, gt=0, le=1e6)
     job_threads: int = Field(default_factory=lambda: min(8, _usable_cores()), ge=1, le=256)
     stalled_after_seconds: float = Field(30, ge=1)

@@ -8,13 +8,27 @@ from pydantic import BeforeValidator, Field
 
 from app.api import examples
 from app.api.errors import body_is, documented
-from app.api.parameters import Conditions, Database, Filter, ItemKey, Pages, Wait, item_key, zone_of
+from app.api.parameters import (
+    Conditions,
+    Database,
+    Filter,
+    ItemKey,
+    JobId,
+    Pages,
+    Search,
+    Wait,
+    item_key,
+    job_uuid,
+    zone_of,
+)
 from app.api.responses import MAY_BE_UNCHANGED, MAY_QUEUE, answer, conditional, performed
+from app.inventory.decisions.projection import Projection
 from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.demand.models import Demand
 from app.inventory.errors import InputError
+from app.inventory.fields import Model
 from app.inventory.policies.registry import AnyPolicy
-from app.services import decisions, items, policies
+from app.services import comparing, decisions, items, policies
 from app.services.optimizing import (
     Optimization,
     OptimizeCatalogue,
@@ -130,11 +144,36 @@ async def get_decision(database: Database, key: ItemKey, condition: Conditions) 
     return conditional(await decisions.get_decision(database, key), condition)
 
 
+class Choice(Model):
+    candidate: Annotated[int, Field(strict=True, ge=0, le=1000)] = 0
+    """An index into the recommendation's `candidates`. 0 is the recommended policy."""
+
+
+@managing.post(
+    "/recommendations/{id}/activate",
+    response_model=PolicyVersion,
+    responses=documented(409),
+    summary="Activate a previewed candidate",
+)
+async def activate_candidate(
+    database: Database,
+    job_id: JobId,
+    choice: Annotated[Choice, examples.body("The recommended one", {"candidate": 0})],
+) -> Response:
+    """From the job of an `optimize` with the kind `best`. Refused if the item has changed since."""
+    return answer(await comparing.activate_candidate(database, job_uuid(job_id), choice.candidate))
+
+
 @managing.get("/items", response_model=Page[StoredItem], responses=MAY_BE_UNCHANGED, summary="List items")
 async def list_items(
-    database: Database, paging: Pages, condition: Conditions, group: Filter = None, location: Filter = None
+    database: Database,
+    paging: Pages,
+    condition: Conditions,
+    group: Filter = None,
+    location: Filter = None,
+    search: Search = None,
 ) -> Response:
-    return conditional(await items.list_items(database, group, location, paging), condition)
+    return conditional(await items.list_items(database, group, location, paging, search), condition)
 
 
 @managing.get("/items/{sku}", response_model=StoredItem, responses=MAY_BE_UNCHANGED, summary="Read an item")
@@ -196,6 +235,12 @@ async def list_item_decisions(
 ) -> Response:
     """Newest first, each with the snapshot, item and policy behind it. The log outlives the item."""
     return conditional(await decisions.list_log(database, key, paging), condition)
+
+
+@managing.get("/items/{sku}/projection", response_model=Projection, summary="Project its stock")
+async def get_projection(database: Database, key: ItemKey) -> Response:
+    """From the current snapshot, with and without the advised orders."""
+    return answer(await decisions.get_projection(database, key))
 
 
 @managing.post(

@@ -9,7 +9,7 @@ from app.services.problems import Problem
 DESCRIPTION = """
 Order now? From the emergency source? How much, and why?
 
-Every example on this page runs as it stands.
+Every example on this page runs as it stands. The dashboard is at [/](/).
 Start with **Decide**, then go down **Run a stored item** in order.
 
 * Every rate and duration is in the item's `time_unit`.

@@ -1,7 +1,7 @@
 """Every error as application/problem+json."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,6 +11,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 from app.inventory.errors import FieldError, InputError, field_error
+from app.services.errors import TooManyError
 from app.services.problems import REFUSALS, Problem, invalid_input, problem, problem_of
 
 logger = logging.getLogger(__name__)
@@ -18,6 +19,8 @@ logger = logging.getLogger(__name__)
 MEDIA_TYPE = "application/problem+json"
 _MOST_ERRORS = 100
 _UNAVAILABLE = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError, TimeoutError)
+_EXPECTED: tuple[type[Exception], ...] = (RequestValidationError, HTTPException, *REFUSALS, *_UNAVAILABLE)
+_AGAIN = {"Retry-After": "2"}
 
 
 def problem_response(found: Problem, headers: Mapping[str, str] | None = None) -> Response:
@@ -55,35 +58,32 @@ def _field_error(error: Mapping[str, Any], body: Any) -> FieldError:
     return found if found.field else found.model_copy(update={"field": place})
 
 
-def handle_errors(app: FastAPI) -> None:
-    async def invalid(request: Request, error: Any) -> Response:
-        return problem_response(
-            invalid_input([_field_error(entry, error.body) for entry in error.errors()[:_MOST_ERRORS]])
-        )
-
-    async def refused(request: Request, error: Exception) -> Response:
-        return problem_response(problem_of(error))
-
-    async def routing(request: Request, error: Any) -> Response:
-        if error.status_code == 400:
-            return problem_response(
-                invalid_input([FieldError(field="body", message="Must be JSON in UTF-8")])
-            )
-        return problem_response(problem(error.status_code, str(error.detail)), error.headers)
-
-    async def unavailable(request: Request, error: Exception) -> Response:
+def answer_for(error: Exception) -> tuple[Problem, Mapping[str, str]]:
+    """The problem, and the headers that go with it."""
+    if isinstance(error, RequestValidationError):
+        return invalid_input([_field_error(entry, error.body) for entry in error.errors()[:_MOST_ERRORS]]), {}
+    if isinstance(error, HTTPException) and error.status_code == 400:
+        return invalid_input([FieldError(field="body", message="Must be JSON in UTF-8")]), {}
+    if isinstance(error, HTTPException):
+        return problem(error.status_code, str(error.detail)), error.headers or {}
+    if isinstance(error, REFUSALS):
+        return problem_of(error), _AGAIN if isinstance(error, TooManyError) else {}
+    if isinstance(error, _UNAVAILABLE):
         logger.warning("The database is not available: %s", type(error).__name__)
-        return problem_response(
-            problem(503, "The database is not available. Try again shortly."), {"Retry-After": "2"}
-        )
+        return problem(503, "The database is not available. Try again shortly."), _AGAIN
+    return problem(500, "The service met an internal error. Its log has the details."), {}
 
-    async def unexpected(request: Request, error: Exception) -> Response:
-        return problem_response(problem(500, "The service met an internal error. Its log has the details."))
 
-    app.add_exception_handler(RequestValidationError, invalid)
-    app.add_exception_handler(HTTPException, routing)
-    app.add_exception_handler(Exception, unexpected)
-    for refusal in REFUSALS:
-        app.add_exception_handler(refusal, refused)
-    for outage in _UNAVAILABLE:
-        app.add_exception_handler(outage, unavailable)
+def handle_errors(app: FastAPI, as_page: Callable[[Request, Problem], Response]) -> None:
+    """A browser outside the API gets its error as a page."""
+
+    async def handle(request: Request, error: Exception) -> Response:
+        found, headers = answer_for(error)
+        if "text/html" in request.headers.get("accept", "") and not request.scope["path"].startswith("/v1/"):
+            page = as_page(request, found)
+            page.headers.update(headers)
+            return page
+        return problem_response(found, headers)
+
+    for kind in (*_EXPECTED, Exception):
+        app.add_exception_handler(kind, handle)

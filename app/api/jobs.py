@@ -1,28 +1,15 @@
 """Routes to follow and cancel jobs."""
 
-from typing import Annotated
-from uuid import UUID
-
-from fastapi import APIRouter, Path, Response
+from fastapi import APIRouter, Response
 
 from app.api.errors import documented
-from app.api.parameters import Conditions, Database, Pages, Wait
+from app.api.parameters import Conditions, Database, JobId, Pages, Wait, job_uuid
 from app.api.responses import MAY_BE_UNCHANGED, answer, conditional
 from app.services import jobs
-from app.services.errors import NotFoundError
 from app.services.jobs import Job, Status
 from app.services.paging import Page
 
 router = APIRouter(tags=["Jobs"], responses=documented(404))
-
-JobId = Annotated[str, Path(alias="id", description="From a 202 answer, or from the list of jobs.")]
-
-
-def job_uuid(text: str) -> UUID:
-    try:
-        return UUID(text)
-    except ValueError:
-        raise NotFoundError("There is no such job: a job's id is a UUID.") from None
 
 
 @router.get("/jobs", response_model=Page[Job], responses=MAY_BE_UNCHANGED, summary="List jobs")

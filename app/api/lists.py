@@ -1,22 +1,20 @@
 """Routes over the whole catalogue's snapshots, decisions and policies."""
 
-from collections.abc import Iterator
-from typing import IO, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Query, Request, Response
-from fastapi.responses import StreamingResponse
 from pydantic import Field, SkipValidation
 
 from app.api import examples
-from app.api.parameters import Conditions, Database, Filter, Pages, zone_of
-from app.api.responses import MAY_BE_UNCHANGED, answer, conditional
+from app.api.parameters import Conditions, Database, Filter, Pages, Search, old_before, zone_of
+from app.api.responses import MAY_BE_UNCHANGED, answer, conditional, download
 from app.files.exports import MEDIA_TYPES, Format
 from app.inventory.fields import Model
 from app.services import decisions, exporting, policies
 from app.services.bulk_snapshots import SnapshotEntry, SnapshotResults, post_snapshots
 from app.services.paging import Page
 from app.services.records import ActivePolicy, StoredDecision
-from app.storage.decisions import ActionFilter
+from app.storage.decisions import ActionFilter, Attention, Selection
 
 daily = APIRouter(tags=["Run a stored item"])
 managing = APIRouter(tags=["Manage the catalogue"])
@@ -48,16 +46,6 @@ async def _format(
 Export = Annotated[Format | None, Depends(_format)]
 
 
-def _download(file: IO[bytes], name: str, kind: Format) -> Response:
-    def chunks() -> Iterator[bytes]:
-        with file:
-            yield from iter(lambda: file.read(2**18), b"")
-
-    return StreamingResponse(
-        chunks(), 200, {"Content-Disposition": f'attachment; filename="{name}.{kind}"'}, MEDIA_TYPES[kind]
-    )
-
-
 @daily.get(
     "/decisions", response_model=Page[StoredDecision], responses=_AS_FILE, summary="5. List what to order"
 )
@@ -78,15 +66,21 @@ async def list_decisions(
     ] = None,
     group: Filter = None,
     location: Filter = None,
+    search: Search = None,
+    attention: Annotated[
+        Attention | None,
+        Query(description="`at_risk`: nothing is advised, though a stock-out is more likely than not."),
+    ] = None,
 ) -> Response:
     """Current decisions, most urgent first."""
+    selection = Selection(action, group, location, search, attention, old_before(request))
     if export:
-        return _download(
-            await exporting.export_decisions(database, action, group, location, export, zone_of(request)),
+        return download(
+            await exporting.export_decisions(database, selection, export, zone_of(request)),
             "decisions",
             export,
         )
-    return conditional(await decisions.list_current(database, action, group, location, paging), condition)
+    return conditional(await decisions.list_current(database, selection, paging), condition)
 
 
 @managing.post("/snapshots", response_model=SnapshotResults, summary="Post many snapshots")
@@ -115,7 +109,7 @@ async def list_active_policies(
     location: Filter = None,
 ) -> Response:
     if export:
-        return _download(
+        return download(
             await exporting.export_policies(database, group, location, export, zone_of(request)),
             "policies",
             export,

@@ -1,8 +1,10 @@
 """What routes take from a request besides its body."""
 
 import re
+from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any
 from urllib.parse import unquote
+from uuid import UUID
 from zoneinfo import ZoneInfo
 
 from fastapi import Depends, Header, Path, Query, Request
@@ -11,6 +13,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.inventory.errors import InputError, read_as
 from app.inventory.fields import Name
+from app.services.errors import NotFoundError
 from app.services.paging import Paging
 from app.services.preconditions import Precondition
 from app.storage.items import Key
@@ -90,9 +93,22 @@ async def _wait(
     return float(found[1]) if found else 0.0
 
 
+def old_before(request: Request) -> datetime:
+    return datetime.now(UTC) - timedelta(hours=request.app.state.settings.old_snapshot_hours)
+
+
 Database = Annotated[AsyncEngine, Depends(_database)]
 ItemKey = Annotated[Key, item_key("FILTER-100")]
 Pages = Annotated[Paging, Depends(_paging)]
 Conditions = Annotated[Precondition, Depends(_precondition)]
 Wait = Annotated[float, Depends(_wait)]
 Filter = Annotated[Name | None, Query()]
+Search = Annotated[Name | None, Query(description="Beginnings of words in the SKU, description or group.")]
+JobId = Annotated[str, Path(alias="id", description="From a 202 answer, or from the list of jobs.")]
+
+
+def job_uuid(text: str) -> UUID:
+    try:
+        return UUID(text)
+    except ValueError:
+        raise NotFoundError("There is no such job: a job's id is a UUID.") from None

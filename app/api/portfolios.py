@@ -6,8 +6,7 @@ from fastapi import APIRouter, Response
 
 from app.api import examples
 from app.api.errors import documented
-from app.api.jobs import JobId, job_uuid
-from app.api.parameters import Database, Wait
+from app.api.parameters import Database, JobId, Wait, job_uuid
 from app.api.responses import MAY_QUEUE, answer, performed
 from app.services.portfolios import PlannedPortfolio, PlanPortfolio, PortfolioActivation, activate_portfolio
 

@@ -1,14 +1,17 @@
 """Turning what services give into HTTP answers."""
 
 import hashlib
-from typing import Any
+from collections.abc import Iterator
+from typing import IO, Any
 
 from fastapi import Response
+from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 from pydantic_core import to_json
 from sqlalchemy.ext.asyncio import AsyncEngine
 
 from app.api.errors import documented, problem_response
+from app.files.exports import MEDIA_TYPES, Format
 from app.services.jobs import Job, perform
 from app.services.preconditions import Precondition
 from app.services.problems import problem
@@ -52,3 +55,13 @@ async def performed(database: AsyncEngine, task: Task, wait: float) -> Response:
     if wait and outcome.status in ("failed", "cancelled"):
         return problem_response(outcome.error or problem(409, f"The job {outcome.id} was cancelled."))
     return answer(outcome, 202, {"Location": path})
+
+
+def download(file: IO[bytes], name: str, kind: Format) -> Response:
+    def chunks() -> Iterator[bytes]:
+        with file:
+            yield from iter(lambda: file.read(2**18), b"")
+
+    return StreamingResponse(
+        chunks(), 200, {"Content-Disposition": f'attachment; filename="{name}.{kind}"'}, MEDIA_TYPES[kind]
+    )

@@ -32,6 +32,11 @@ class Header:
     periods: dict[int, Range]
     """For demand with a column per period."""
 
+    @property
+    def uses(self) -> dict[str, str | None]:
+        fields = {index: name for name, (index, _) in self.fields.items()}
+        return {heading: fields.get(index) for index, heading in enumerate(self.headings) if heading}
+
     def missing(self, kind: FileKind) -> list[tuple[str, ...]]:
         needed = _NEEDED[kind][:1] if self.periods else _NEEDED[kind]
         return [names for names in needed if not self.fields.keys() & names]
@@ -72,7 +77,7 @@ def find_header(content: bytes, kind: FileKind, options: ReadOptions) -> Header:
             f"There is no column for {' or '.join(missing[0])}. Row {header.row} has {seen}. Name it in the "
             "option mapping."
         )
-        raise UnreadableError(message, header.row, missing[0][0])
+        raise UnreadableError(message, header.row, missing[0][0], header.uses)
     _check(header, kind, mapping)
     return Header(
         header.sheet,
@@ -142,7 +147,10 @@ def _check(header: Header, kind: FileKind, mapping: dict[str, str]) -> None:
         chosen, best = header.fields.get(found.field, (index, found))
         if chosen != index and best.rank == found.rank:
             raise UnreadableError(
-                f"Two columns give {found.field}. Remove one.", header.row, header.headings[index]
+                f"Two columns give {found.field}. Remove one.",
+                header.row,
+                header.headings[index],
+                header.uses,
             )
 
 

@@ -38,6 +38,14 @@ class RowError(FieldError):
 class UnreadableError(Exception):
     """The file as a whole cannot be read."""
 
-    def __init__(self, message: str, row: int | None = None, column: str | None = None) -> None:
+    def __init__(
+        self,
+        message: str,
+        row: int | None = None,
+        column: str | None = None,
+        headings: dict[str, str | None] | None = None,
+    ) -> None:
+        """`headings` has those that were found, each with its field if it has one."""
         super().__init__(message)
+        self.headings = headings or {}
         self.error = RowError(row=row, column=column, field=column or "file", message=message)

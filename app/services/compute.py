@@ -20,7 +20,7 @@ T = TypeVar("T")
 # Few, because each thread that computes in Python slows the event loop's turn at the interpreter.
 _THREADS = ThreadPoolExecutor(2, thread_name_prefix="compute")
 _INSTANT_OPERATIONS = 3e5
-_DECISION_OPERATIONS = 1e9
+DECISION_OPERATIONS = 1e9
 
 
 def _metered(calculation: Callable[[], T], meter: work.Meter) -> T:
@@ -52,7 +52,7 @@ async def each(calculation: Callable[[A], T], arguments: Sequence[A]) -> list[T 
 
     def within_budget(argument: A) -> T | InputError:
         try:
-            return _outcome(calculation, argument, _DECISION_OPERATIONS)
+            return _outcome(calculation, argument, DECISION_OPERATIONS)
         except work.OverBudgetError:
             return too_large()
 

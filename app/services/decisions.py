@@ -1,12 +1,16 @@
 """Snapshots in, decisions out."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import TypeVar
 
-from sqlalchemy.ext.asyncio import AsyncEngine
+from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
+from app.inventory import work
+from app.inventory.decisions.projection import Projection, project
 from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.errors import InputError
-from app.services.compute import each
+from app.services.compute import DECISION_OPERATIONS, each, in_thread
 from app.services.deciding import Posting, decision_for, post
 from app.services.errors import ConflictError, NotFoundError
 from app.services.paging import Page, Paging
@@ -14,13 +18,18 @@ from app.services.records import (
     LoggedDecision,
     StoredDecision,
     existing,
+    item_in,
     logged_decision,
+    policy_from,
     stored_decision,
 )
 from app.storage import decisions, items
-from app.storage.decisions import ActionFilter
+from app.storage.bulk import Row
+from app.storage.decisions import Selection
 from app.storage.items import Key
 from app.storage.tables import URGENCY
+
+T = TypeVar("T")
 
 
 def answer_to(posting: Posting) -> StoredDecision:
@@ -42,14 +51,18 @@ async def post_snapshot(database: AsyncEngine, key: Key, snapshot: Snapshot) -> 
 async def get_decision(database: AsyncEngine, key: Key) -> StoredDecision:
     async with database.connect() as connection:
         if row := await decisions.current(connection, key):
-            return stored_decision(row, key)
+            return stored_decision(row)
         state = existing(await items.find(connection, key), key)
     if state.policy and state.snapshot:
         [outcome] = await each(partial(decision_for, state), [Snapshot.model_validate(state.snapshot)])
         if isinstance(outcome, InputError):
             raise ConflictError(f"The item's latest snapshot cannot be decided. {outcome}.")
-    raise NotFoundError(
-        f"The item {key.sku!r} has no decision yet: it needs a {'snapshot' if state.policy else 'policy'}."
+    raise _undecided(state)
+
+
+def _undecided(state: Row) -> NotFoundError:
+    return NotFoundError(
+        f"The item {state.sku!r} has no decision yet: it needs a {'snapshot' if state.policy else 'policy'}."
     )
 
 
@@ -61,15 +74,23 @@ async def list_log(database: AsyncEngine, key: Key, paging: Paging) -> Page[Logg
         )
 
 
-async def list_current(
-    database: AsyncEngine,
-    action: ActionFilter | None,
-    group: str | None,
-    location: str | None,
-    paging: Paging,
-) -> Page[StoredDecision]:
+async def current_page(
+    connection: AsyncConnection, selection: Selection, paging: Paging, view: Callable[[Row], T]
+) -> Page[T]:
+    query = partial(decisions.current_page, connection, selection=selection)
+    return await paging.fetch(query, dict.fromkeys(URGENCY, int), view)
+
+
+async def list_current(database: AsyncEngine, selection: Selection, paging: Paging) -> Page[StoredDecision]:
     async with database.connect() as connection:
-        query = partial(decisions.current_page, connection, action=action, group=group, location=location)
-        return await paging.fetch(
-            query, dict.fromkeys(URGENCY, int), lambda row: stored_decision(row, Key(row.sku, row.location))
-        )
+        return await current_page(connection, selection, paging, stored_decision)
+
+
+async def get_projection(database: AsyncEngine, key: Key) -> Projection:
+    """Of the current decision."""
+    async with database.connect() as connection:
+        state = existing(await items.find(connection, key), key)
+    if not (state.policy and state.snapshot):
+        raise _undecided(state)
+    inputs = item_in(state), policy_from(state.policy), Snapshot.model_validate(state.snapshot)
+    return await in_thread(lambda: project(*inputs), work.Meter(DECISION_OPERATIONS))

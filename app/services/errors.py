@@ -17,6 +17,10 @@ class PreconditionError(Exception):
     """The resource is not in the version that the caller expected."""
 
 
+class TooManyError(Exception):
+    """The service has too much of this work already. The same request will succeed later."""
+
+
 class BadFileError(Exception):
     """An import was refused, and stored nothing."""
 

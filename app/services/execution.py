@@ -10,6 +10,7 @@ from sqlalchemy.ext.asyncio import AsyncEngine
 
 from app.inventory import work
 from app.services.backtests import BacktestItem
+from app.services.comparing import WhatIf
 from app.services.fits import FitCatalogue, FitHistory, FitItem
 from app.services.importing.task import Import
 from app.services.optimizing import OptimizeCatalogue, OptimizeItem
@@ -28,6 +29,7 @@ TASKS: dict[str, type[Task]] = {
         Simulate,
         Recommend,
         Sweep,
+        WhatIf,
         OptimizeItem,
         OptimizeCatalogue,
         FitHistory,

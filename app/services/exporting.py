@@ -13,7 +13,7 @@ from app.files.exports import Format, writer
 from app.inventory.policies.registry import KINDS
 from app.storage import decisions, policies
 from app.storage.bulk import Row
-from app.storage.decisions import ActionFilter
+from app.storage.decisions import Selection
 from app.storage.tables import URGENCY
 
 _PAGE = 2000
@@ -88,14 +88,9 @@ async def _export(
 
 
 async def export_decisions(
-    database: AsyncEngine,
-    action: ActionFilter | None,
-    group: str | None,
-    location: str | None,
-    kind: Format,
-    zone: tzinfo,
+    database: AsyncEngine, selection: Selection, kind: Format, zone: tzinfo
 ) -> IO[bytes]:
-    query = partial(decisions.current_page, action=action, group=group, location=location)
+    query = partial(decisions.current_page, selection=selection)
     return await _export(database, query, URGENCY, _DECISIONS, kind, zone)
 
 

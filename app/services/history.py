@@ -4,12 +4,15 @@ from datetime import date
 
 from sqlalchemy.ext.asyncio import AsyncEngine
 
+from app.inventory import work
 from app.inventory.decisions.snapshot import Day
 from app.inventory.errors import InputError
 from app.inventory.fields import Figure, Model
 from app.inventory.history.record import History, date_of
+from app.inventory.history.stretches import Stretch, stretches
+from app.services.compute import DECISION_OPERATIONS, in_thread
 from app.services.errors import ConflictError
-from app.services.records import existing
+from app.services.records import existing, item_in
 from app.storage import histories, items
 from app.storage.bulk import Row
 from app.storage.items import Key
@@ -60,3 +63,10 @@ async def get_history(database: AsyncEngine, key: Key) -> StoredHistory:
         covered=[(date_of(start), date_of(end - 1)) for start, end in history.covered],
         entries=[Entry(date=date_of(day), days=span, quantity=quantity) for day, span, quantity in entries],
     )
+
+
+async def get_stretches(database: AsyncEngine, key: Key) -> list[Stretch]:
+    """The history in bars, each beside what the item's demand description expects."""
+    state, history = await with_history(database, key)
+    item = item_in(state) if "demand" in state.document else None
+    return await in_thread(lambda: stretches(history, item), work.Meter(DECISION_OPERATIONS))

@@ -52,9 +52,11 @@ async def delete_item(database: AsyncEngine, key: Key, condition: Precondition =
 
 
 async def list_items(
-    database: AsyncEngine, group: str | None, location: str | None, paging: Paging
+    database: AsyncEngine, group: str | None, location: str | None, paging: Paging, search: str | None = None
 ) -> Page[StoredItem]:
     async with database.connect() as connection:
         return await paging.fetch(
-            partial(items.page, connection, group, location), {"sku": str, "location": str}, stored_item
+            partial(items.page, connection, group, location, search=search),
+            {"sku": str, "location": str},
+            stored_item,
         )

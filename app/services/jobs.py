@@ -26,6 +26,10 @@ LONGEST_WAIT = 600.0
 class Job(Model):
     id: UUID
     type: str
+    sku: str | None
+    location: str | None
+    group: str | None
+    """With `sku` and `location`: the stored items that it is about."""
     status: Status
     progress: float
     """From 0 to 1."""
@@ -40,7 +44,11 @@ class Job(Model):
 def _job(row: Row) -> Job:
     times = {name: getattr(row, name) for name in ("created_at", "started_at", "finished_at")}
     return Job(
-        **{name: getattr(row, name) for name in ("id", "type", "status", "result", "error")},
+        **{
+            name: getattr(row, name)
+            for name in ("id", "type", "sku", "location", "status", "result", "error")
+        },
+        group=row.item_group,
         **{name: moment and moment.astimezone(UTC) for name, moment in times.items()},
         progress=1.0 if row.status == "succeeded" else row.progress or 0.0,
     )
@@ -53,10 +61,13 @@ async def perform(database: AsyncEngine, task: Task, wait: float) -> Model:
             return await task.run(database, None, work.Meter(work.REQUEST_OPERATIONS))
         except work.OverBudgetError:
             pass
+    return await get_job(database, await enqueue(database, task), wait)
+
+
+async def enqueue(database: AsyncEngine, task: Task) -> UUID:
     shares = await task.plan(database)
     async with database.begin() as connection:
-        job_id = await jobs.add(connection, task.type, task.model_dump(mode="json"), shares, task.attachment)
-    return await get_job(database, job_id, wait)
+        return await jobs.add(connection, task.type, task.model_dump(mode="json"), shares, task.attachment)
 
 
 async def get_job(database: AsyncEngine, job_id: UUID, wait: float = 0.0) -> Job:
@@ -72,6 +83,13 @@ async def get_job(database: AsyncEngine, job_id: UUID, wait: float = 0.0) -> Job
             return _job(row)
         # Waiting a tenth of the time so far adds little to a short job and little load for a long one.
         await asyncio.sleep(min(deadline - now, 0.25, 0.01 + (now - started) / 10))
+
+
+async def request_of(database: AsyncEngine, job: Job, kind: str) -> dict[str, Any]:
+    if job.type != kind:
+        raise NotFoundError(f"The job {job.id} is no {kind}.")
+    async with database.connect() as connection:
+        return await jobs.request_of(connection, job.id)
 
 
 async def cancel_job(database: AsyncEngine, job_id: UUID) -> Job:

@@ -6,7 +6,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from app.inventory.policies.kind import Policy
 from app.services.deciding import decide_again
-from app.services.errors import NotFoundError
+from app.services.errors import ConflictError, NotFoundError
 from app.services.paging import Page, Paging
 from app.services.preconditions import UNCONDITIONAL, Precondition
 from app.services.records import (
@@ -49,6 +49,18 @@ async def put_policy(
         active = await policies.active(connection, item)
         condition.check(policy_version(active, item).etag if active else None)
         return await activate(connection, item, policy, Origin(method="manual"))
+
+
+async def restore_policy(database: AsyncEngine, key: Key, version: int) -> PolicyVersion:
+    """Set an earlier version's parameters by hand. For the active version, that confirms it."""
+    async with database.begin() as connection:
+        item = existing(await items.lock(connection, key), key)
+        rows = await policies.page(connection, item.id, [version + 1], 1)
+        if not rows or rows[0].version != version:
+            raise NotFoundError(f"The item {key.sku!r} has no policy version {version}.")
+        if rows[0].item_document["time_unit"] != item.document["time_unit"]:
+            raise ConflictError("That policy was made for another time unit. Optimise the item again.")
+        return await activate(connection, item, policy_from(rows[0].document), Origin(method="manual"))
 
 
 async def get_policy(database: AsyncEngine, key: Key) -> PolicyVersion:

@@ -124,6 +124,12 @@ def _planned(portfolio: Portfolio, versions: dict[Key, dict[str, Any]]) -> Plann
     return PlannedPortfolio.model_construct(**{**dict(portfolio), "items": planned})
 
 
+def largest_first(result: dict[str, Any], start: int, count: int) -> tuple[PlannedPortfolio, int]:
+    """A job's plan with one page of its items, by stock value, and the number of all."""
+    page = sorted(result["items"], key=lambda one: -one["stock_value"])[start : start + count]
+    return PlannedPortfolio.model_validate(result | {"items": page}), len(result["items"])
+
+
 class Skipped(Model):
     sku: str
     location: str

@@ -9,9 +9,14 @@ from app.inventory.errors import FieldError, InputError
 from app.inventory.fields import Model
 from app.inventory.work import OverBudgetError
 from app.services.compute import too_large
-from app.services.errors import BadFileError, ConflictError, NotFoundError, PreconditionError
+from app.services.errors import BadFileError, ConflictError, NotFoundError, PreconditionError, TooManyError
 
-STATUSES: dict[type[Exception], int] = {NotFoundError: 404, ConflictError: 409, PreconditionError: 412}
+STATUSES: dict[type[Exception], int] = {
+    NotFoundError: 404,
+    ConflictError: 409,
+    PreconditionError: 412,
+    TooManyError: 429,
+}
 REFUSALS: tuple[type[Exception], ...] = (InputError, OverBudgetError, BadFileError, *STATUSES)
 _IN_DETAIL = 3
 

@@ -71,6 +71,10 @@ class PolicyVersion(Origin):
     created_at: datetime
 
     @property
+    def policy(self) -> Policy:
+        return policy_from({"kind": self.kind, **(self.model_extra or {})})
+
+    @property
     def etag(self) -> str:
         return f'"policy-{self.version}{"-stale" if self.stale else ""}"'
 
@@ -166,8 +170,8 @@ def _decision_fields(row: Row, key: Key, current: bool) -> dict[str, Any]:
     }
 
 
-def stored_decision(row: Row, key: Key) -> StoredDecision:
-    return StoredDecision(**_decision_fields(row, key, current=True))
+def stored_decision(row: Row) -> StoredDecision:
+    return StoredDecision(**_decision_fields(row, Key(row.sku, row.location), current=True))
 
 
 def logged_decision(row: Row, key: Key) -> LoggedDecision:

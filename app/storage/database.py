@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
-from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
+from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
 
 from app.settings import Settings
 from app.storage.embedded.server import embedded_server
@@ -43,3 +43,8 @@ def create_engine(url: str, connections: int = 10) -> AsyncEngine:
         connect_args=CONNECT_ARGUMENTS,
         hide_parameters=True,
     )
+
+
+async def plan_for_values(connection: AsyncConnection) -> None:
+    """For this transaction. The best plan for a rare word or date is the worst for a common one."""
+    await connection.exec_driver_sql("SET LOCAL plan_cache_mode = force_custom_plan")

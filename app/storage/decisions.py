@@ -1,14 +1,18 @@
 """Queries on the decision log and on each item's current decision."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Literal, get_args
 
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from app.inventory.decisions.decision import Decision
 from app.storage.bulk import Row, among, insert_many
+from app.storage.database import plan_for_values
 from app.storage.items import Key, named
+from app.storage.search import matching
 from app.storage.tables import (
     URGENCY,
     current_decisions,
@@ -21,7 +25,10 @@ from app.storage.tables import (
 
 ActionFilter = Literal["any", "none", "order", "regular", "emergency", "transfer", "expedite"]
 
+Attention = Literal["at_risk", "old_snapshot", "stale_policy", "overdue_order"]
+
 _EMERGENCY, _REGULAR, _NOTHING = range(3)
+_EVEN_ODDS = 500
 _NEVER = 2**62
 _current = current_decisions.c
 _ACTIONS: dict[ActionFilter, sa.ColumnElement[bool]] = {
@@ -40,6 +47,39 @@ _CURRENT = (
     .join(decisions, decisions.c.id == _current.decision_id)
     .join(items, items.c.id == _current.item_id)
 )
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which current decisions to list."""
+
+    action: ActionFilter | None = None
+    group: str | None = None
+    location: str | None = None
+    search: str | None = None
+    attention: Attention | None = None
+    old_before: datetime | None = None
+    """What makes a snapshot old."""
+
+    def flag(self, attention: Attention) -> sa.ColumnElement[bool]:
+        if attention == "at_risk":
+            return (_current.tier == _NOTHING) & (_current.safety <= _EVEN_ODDS)
+        if attention == "old_snapshot":
+            return _current.as_of < self.old_before if self.old_before else sa.false()
+        return _current.stale if attention == "stale_policy" else _current.overdue
+
+    def conditions(self) -> list[sa.ColumnElement[bool]]:
+        wanted = ((_current.item_group, self.group), (_current.location, self.location))
+        conditions = [column == value for column, value in wanted if value is not None]
+        if self.action:
+            conditions.append(_ACTIONS[self.action])
+        if self.attention:
+            conditions.append(self.flag(self.attention))
+        if self.search:
+            conditions.append(
+                _current.item_id.in_(sa.select(items.c.id).where(matching(self.search)).correlate(None))
+            )
+        return conditions
 
 
 async def add(
@@ -69,6 +109,7 @@ def _listing(item: Row, decision_id: int, decision: Decision) -> dict[str, Any]:
         decision.stockout_probability,
     )
     risk = max(chances.without_emergency, chances.before_emergency or 0.0)
+    codes = {warning.code for warning in decision.warnings}
     return {
         "item_id": item.id,
         "decision_id": decision_id,
@@ -80,6 +121,9 @@ def _listing(item: Row, decision_id: int, decision: Decision) -> dict[str, Any]:
         # In thousandths, so that among chances that are all but equal the run-out date decides.
         "safety": round(1000 * (1 - risk)),
         "runs_out": int(decision.runs_out_at.timestamp()) if decision.runs_out_at else _NEVER,
+        "as_of": decision.as_of,
+        "stale": "policy_stale" in codes,
+        "overdue": "order_overdue" in codes,
     }
 
 
@@ -97,33 +141,38 @@ async def current(connection: AsyncConnection, key: Key) -> Row | None:
 
 
 async def current_page(
-    connection: AsyncConnection,
-    after: Sequence[Any] | None,
-    limit: int,
-    *,
-    action: ActionFilter | None,
-    group: str | None,
-    location: str | None,
+    connection: AsyncConnection, after: Sequence[Any] | None, limit: int, *, selection: Selection
 ) -> Sequence[Row]:
     """Most urgent first."""
     order = [_current[name] for name in URGENCY]
-    wanted = ((_current.item_group, group), (_current.location, location))
-    query = _CURRENT.where(*(column == value for column, value in wanted if value is not None)).order_by(
-        *order
-    )
     description = item_versions.c.document["description"].astext.label("description")
-    query = query.add_columns(description).join(
+    flags = (selection.flag(name).label(name) for name in get_args(Attention))
+    query = _CURRENT.add_columns(description, *flags).join(
         item_versions,
         (item_versions.c.item_id == decisions.c.item_id)
         & (item_versions.c.version == decisions.c.item_version),
     )
-    if action:
-        query = query.where(_ACTIONS[action])
     if after:
         query = query.where(
             sa.tuple_(*order) > sa.tuple_(*(sa.literal(value, sa.BigInteger) for value in after))
         )
-    return (await connection.execute(query.limit(limit))).all()
+    if selection.search or selection.attention:
+        await plan_for_values(connection)
+    return (
+        await connection.execute(query.where(*selection.conditions()).order_by(*order).limit(limit))
+    ).all()
+
+
+async def count_current(
+    connection: AsyncConnection, selections: Sequence[Selection], most: int
+) -> Sequence[int]:
+    """Each count stops at `most`, so that it takes no longer in a large catalogue."""
+    found = (
+        sa.select(_current.item_id).where(*one.conditions()).limit(most).subquery() for one in selections
+    )
+    await plan_for_values(connection)
+    counts = (sa.select(sa.func.count()).select_from(rows).scalar_subquery() for rows in found)
+    return (await connection.execute(sa.select(*counts))).one()
 
 
 async def log_page(

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from app.storage.bulk import Row, Values, as_rows, given, insert_many, update_many
+from app.storage.database import plan_for_values
+from app.storage.search import matching, words_of
 from app.storage.tables import item_versions, items, policies, snapshots
 
 
@@ -25,7 +27,9 @@ def in_scope(group: str | None, location: str | None) -> list[sa.ColumnElement[b
     return [~items.c.deleted, *(column == value for column, value in wanted if value is not None)]
 
 
-_WITH_DOCUMENT = sa.select(items, item_versions.c.document, item_versions.c.created_at).outerjoin(
+_WITH_DOCUMENT = sa.select(
+    *(column for column in items.c if column.name != "words"), *item_versions.c["document", "created_at"]
+).outerjoin(
     item_versions, (item_versions.c.item_id == items.c.id) & (item_versions.c.version == items.c.version)
 )
 
@@ -115,10 +119,15 @@ async def update(connection: AsyncConnection, item_id: int, **changes: Any) -> N
     await connection.execute(items.update().where(items.c.id == item_id).values(**changes))
 
 
+def described(sku: str, document: dict[str, Any]) -> dict[str, Any]:
+    """The columns of `items` that follow from its current version."""
+    return {"item_group": document.get("group"), "words": words_of(sku, document), "deleted": False}
+
+
 async def add_version(connection: AsyncConnection, row: Row, document: dict[str, Any]) -> None:
     version = row.version + 1
     await add_versions(connection, [{"item_id": row.id, "version": version, "document": document}])
-    await update(connection, row.id, version=version, item_group=document.get("group"), deleted=False)
+    await update(connection, row.id, version=version, **described(row.sku, document))
 
 
 async def page(
@@ -127,11 +136,35 @@ async def page(
     location: str | None,
     after: Sequence[Any] | None,
     limit: int,
+    *,
+    search: str | None = None,
+    with_states: bool = False,
 ) -> Sequence[Row]:
-    query = _WITH_DOCUMENT.where(*in_scope(group, location)).order_by(items.c.sku, items.c.location)
+    query = (_STATE if with_states else _WITH_DOCUMENT).where(*in_scope(group, location))
+    if search:
+        await plan_for_values(connection)
+        query = query.where(matching(search))
     if after:
         query = query.where(sa.tuple_(items.c.sku, items.c.location) > tuple(after))
-    return (await connection.execute(query.limit(limit))).all()
+    return (await connection.execute(query.order_by(items.c.sku, items.c.location).limit(limit))).all()
+
+
+async def distinct(
+    connection: AsyncConnection, name: Literal["item_group", "location"], limit: int
+) -> list[str]:
+    """Hops along an index from one value to the next, so the number of items does not matter."""
+    column = items.c[name]
+    first = (
+        sa.select(column.label("value"))
+        .where(~items.c.deleted, column.is_not(None))
+        .order_by(column)
+        .limit(1)
+    )
+    hops = sa.select(first.scalar_subquery().label("value")).cte(recursive=True)
+    hops = hops.union_all(
+        sa.select(first.where(column > hops.c.value).scalar_subquery()).where(hops.c.value.is_not(None))
+    )
+    return list(await connection.scalars(sa.select(hops).where(hops.c.value.is_not(None)).limit(limit)))
 
 
 async def keys(connection: AsyncConnection, group: str | None, location: str | None) -> list[Key]:

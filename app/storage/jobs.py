@@ -6,9 +6,11 @@ from uuid import UUID, uuid4
 
 import procrastinate
 import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import JSONB
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from app.storage.bulk import Row
+from app.storage.items import Key
 from app.storage.tables import job_parts, jobs
 
 QUEUE_TASK = "run_part"
@@ -33,7 +35,14 @@ async def add(
     connection: AsyncConnection, kind: str, request: dict[str, Any], shares: Sequence[Any], attachment: bytes
 ) -> UUID:
     job_id = uuid4()
-    await connection.execute(jobs.insert().values(id=job_id, type=kind, status="queued", request=request))
+    subject = {
+        "sku": request.get("sku"),
+        "location": request.get("location"),
+        "item_group": request.get("group"),
+    }
+    await connection.execute(
+        jobs.insert().values(id=job_id, type=kind, status="queued", request=request, **subject)
+    )
     parts = [
         {"job_id": job_id, "number": number, "share": share, "attachment": attachment or None}
         for number, share in enumerate(shares)
@@ -61,6 +70,26 @@ async def page(
     if after:
         query = query.where(jobs.c.number < after[0])
     return (await connection.execute(query.limit(limit))).all()
+
+
+async def latest_for(connection: AsyncConnection, kind: str, key: Key, fields: dict[str, Any]) -> UUID | None:
+    """The item's newest job of this type whose request has these fields."""
+    query = sa.select(jobs.c.id).where(
+        jobs.c.sku == key.sku,
+        jobs.c.location == key.location,
+        jobs.c.type == kind,
+        jobs.c.request.contains(fields),
+    )
+    found: UUID | None = await connection.scalar(query.order_by(jobs.c.number.desc()).limit(1))
+    return found
+
+
+async def request_of(connection: AsyncConnection, job_id: UUID) -> dict[str, Any]:
+    """Without a list of items, which may be very long."""
+    query = sa.select(jobs.c.request.op("-", return_type=JSONB)(sa.literal("items", sa.Text))).where(
+        jobs.c.id == job_id
+    )
+    return await connection.scalar(query) or {}
 
 
 async def lock_unfinished(connection: AsyncConnection, job_id: UUID) -> Row | None:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.dialects.postgresql import JSONB
+from sqlalchemy.dialects.postgresql import JSONB, TSVECTOR
 
 metadata = sa.MetaData(
     naming_convention={
@@ -46,7 +46,10 @@ items = sa.Table(
     sa.Column("snapshot_id", sa.BigInteger),
     # A deleted item keeps its row, because its decision log stays.
     sa.Column("deleted", sa.Boolean, nullable=False),
+    sa.Column("words", TSVECTOR),
     sa.UniqueConstraint("sku", "location"),
+    sa.Index("items_by_words", "words", postgresql_using="gin"),
+    sa.Index("items_by_location", "location", "sku"),
     sa.Index("items_by_group", "item_group", "sku", "location"),
 )
 
@@ -114,6 +117,12 @@ current_decisions = sa.Table(
     sa.Column("tier", sa.SmallInteger, nullable=False),
     sa.Column("safety", sa.SmallInteger, nullable=False),
     sa.Column("runs_out", sa.BigInteger, nullable=False),
+    sa.Column("as_of", sa.DateTime(timezone=True), nullable=False),
+    sa.Column("stale", sa.Boolean, nullable=False),
+    sa.Column("overdue", sa.Boolean, nullable=False),
+    sa.Index("current_decisions_by_age", "as_of"),
+    sa.Index("current_decisions_stale", *URGENCY, postgresql_where=sa.text("stale")),
+    sa.Index("current_decisions_overdue", *URGENCY, postgresql_where=sa.text("overdue")),
     sa.Index("current_decisions_by_urgency", *URGENCY),
     sa.Index("current_decisions_by_location", "location", *URGENCY),
     sa.Index("current_decisions_by_group", "item_group", *URGENCY),
@@ -143,6 +152,9 @@ jobs = sa.Table(
     _created_at(),
     sa.Column("started_at", sa.DateTime(timezone=True)),
     sa.Column("finished_at", sa.DateTime(timezone=True)),
+    # What it is about. The request says so too, but may be very large.
+    *(sa.Column(name, _Key) for name in ("sku", "location", "item_group")),
+    sa.Index("jobs_by_item", "sku", "location", "number"),
 )
 
 # The pieces of an unfinished job, which different workers can take.

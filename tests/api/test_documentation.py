@@ -31,6 +31,7 @@ def test_swagger_ui_needs_nothing_from_outside(client):
 
 def test_every_example_runs_in_the_order_of_the_page_and_answers_as_documented(client):
     document, job, tried = client.get("/openapi.json").json(), None, set()
+    recommendation = None
     operations = [
         (path, method, operation)
         for path, methods in document["paths"].items()
@@ -49,8 +50,10 @@ def test_every_example_runs_in_the_order_of_the_page_and_answers_as_documented(c
         for example in content["examples"].values() if content else [{"value": ""}]:
             body = json.dumps(example["value"]) if "json" in media_type else example["value"]
             headers = {"Prefer": given.get("prefer", ""), "Content-Type": media_type}
-            response = client.request(method, path.format(**given, id=job), content=body, headers=headers)
+            chosen = recommendation if operation["operationId"] == "activate_candidate" else job
+            response = client.request(method, path.format(**given, id=chosen), content=body, headers=headers)
             job = response.headers.get("content-location", f"/{job}").rpartition("/")[2]
+            recommendation = job if operation["operationId"] == "optimize_item" else recommendation
             expected = (409,) if operation["operationId"] == "cancel_job" else (200, 201, 204)
             assert response.status_code in expected, (method, path, response.text)
             if response.content:

@@ -10,12 +10,12 @@ from app.inventory import work
 from app.inventory.decisions.decide import before_and_after
 from app.inventory.decisions.reading import Reading
 from app.inventory.decisions.snapshot import Snapshot
+from app.inventory.demand.distributions import BAND
 from app.inventory.fields import Figure, Model
 from app.inventory.item import Item
 from app.inventory.policies.kind import Basis, Policy
 from app.inventory.rules.state import BUFFER, EMERGENCY, REGULAR, Supply
 
-BAND = 0.8
 _STEPS = 48
 _BEYOND_LEAD_TIME = 1.25
 _FEWEST_DAYS = 7
@@ -74,10 +74,10 @@ def project(item: Item, policy: Policy, snapshot: Snapshot) -> Projection:
     stages = []
     for time in sorted({*np.linspace(0, horizon, _STEPS + 1).tolist(), *jumps}):
         demand = item.demand.over(time)
-        least, most = map(float, demand.quantile(np.array([1 - BAND, 1 + BAND]) / 2))
+        least, most = demand.band()
         for arrived in (False, True) if time in jumps else (True,):
             without, advised = (
-                Spread(mean=supply - demand.mean, low=supply - most, high=supply - max(least, 0.0))
+                Spread(mean=supply - demand.mean, low=supply - most, high=supply - least)
                 for supply in (
                     state.level + _due(orders, time, arrived) for orders in (state.orders, after.orders)
                 )

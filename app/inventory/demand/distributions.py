@@ -15,6 +15,7 @@ from app.inventory.errors import InputError
 LONGEST_TABLE = 10_000_000
 # Less probability than this is left outside `low` and `high`.
 TAIL = 1e-15
+BAND = 0.8
 _DIRECT_PRODUCTS = 1e6
 
 
@@ -44,6 +45,11 @@ class Distribution(ABC):
         """The smallest x with P(X ≤ x) ≥ chance."""
         low = np.full(np.shape(chance), self.low)
         return search.lowest(lambda x: self.above(x) <= 1 - chance + 1e-14, low, self.high, self.step)
+
+    def band(self) -> tuple[float, float]:
+        """The middle range that holds at least the share `BAND`, for charts. It stops at 0."""
+        least, most = np.maximum(self.quantile(np.array([1 - BAND, 1 + BAND]) / 2), 0.0)
+        return float(least), float(most)
 
     def points(self, count: int = 2001) -> tuple[Floats, Floats]:
         """Values and chances to take expectations over. The grid keeps the mean and n(x) at each value."""

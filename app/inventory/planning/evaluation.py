@@ -24,7 +24,7 @@ from app.inventory.results import (
     performance_of,
 )
 from app.inventory.rules.quantities import orderable
-from app.inventory.simulation.path import sample_path
+from app.inventory.simulation.path import PathPoint, sample_path
 from app.inventory.simulation.plan import Plan, plan_for
 from app.inventory.simulation.runner import Records
 from app.inventory.simulation.simulate import replicate
@@ -98,12 +98,17 @@ def simulation_plan(item: Item, policy: Policy, options: RunOptions) -> Plan | N
     return plan_for(item, policy, options) if item.demand.mean else None
 
 
+def path_of(item: Item, policy: Policy, options: RunOptions) -> list[PathPoint]:
+    plan = simulation_plan(item, policy, options)
+    return sample_path(plan, policy, (options.seed, _STREAM, 0)) if plan else []
+
+
 def simulate(item: Item, policy: Policy, options: SimulateOptions) -> Simulation:
     plan = simulation_plan(item, policy, options)
     if plan is None:
         certain = Performance(cost=0, cost_breakdown=CostBreakdown())
         return Simulation(**{**dict(_without_demand(item, policy)), "half_width": certain})
-    path = sample_path(plan, policy, (options.seed, _STREAM, 0)) if options.sample_path else None
+    path = path_of(item, policy, options) if options.sample_path else None
     return Simulation(**dict(_by_simulation(item, policy, options)), sample_path=path)
 
 

@@ -28,11 +28,11 @@ class Sensitivity(Model):
     """For each value in turn, one for each kind."""
 
 
-def _numeric_fields(document: Mapping[str, Any], prefix: str = "") -> list[str]:
+def numeric_fields(document: Mapping[str, Any], prefix: str = "") -> list[str]:
     fields = []
     for name, value in document.items():
         if isinstance(value, dict) and not name.endswith("weights"):
-            fields += _numeric_fields(value, f"{prefix}{name}.")
+            fields += numeric_fields(value, f"{prefix}{name}.")
         elif isinstance(value, int | float) or (
             value is None and name.endswith(("_cost", "_rate", "quantity", "capacity"))
         ):
@@ -43,9 +43,9 @@ def _numeric_fields(document: Mapping[str, Any], prefix: str = "") -> list[str]:
 def variants(item: Item, field: str, values: Sequence[float]) -> list[Item]:
     """The item with each value in the field. Raises InputError for a field or value that it cannot take."""
     field, document = field.removeprefix("item."), item.model_dump()
-    if field not in _numeric_fields(document):
+    if field not in numeric_fields(document):
         raise InputError(
-            "field", f"Must be one of this item's numbers: {', '.join(_numeric_fields(document))}"
+            "field", f"Must be one of this item's numbers: {', '.join(numeric_fields(document))}"
         )
     owner, _, name = field.rpartition(".")
     if rival := {"holding_cost": "holding_rate", "holding_rate": "holding_cost"}.get(field):

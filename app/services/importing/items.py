@@ -125,8 +125,7 @@ def _pointers(change: _Change) -> dict[str, Any]:
         else state.policy_version
         if state
         else None,
-        "item_group": document.get("group"),
-        "deleted": False,
+        **items.described(change.key.sku, document),
     }
 
 

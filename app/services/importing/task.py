@@ -25,7 +25,7 @@ _IMPORTERS = {
     "stock": import_stock,
     "open-orders": import_open_orders,
 }
-_ONLY_FOR = {
+ONLY_FOR = {
     "defaults": ("items", "demand"),
     "fix_quantity": ("items",),
     **dict.fromkeys(("period", "start", "end", "complete"), ("demand",)),
@@ -46,8 +46,8 @@ class Import(Task):
 
     def check(self) -> None:
         for name, value in self.options.model_dump(exclude_defaults=True).items():
-            if self.kind not in _ONLY_FOR.get(name, (self.kind,)) and value is not None:
-                raise InputError(name, f"This option is for files of: {', '.join(_ONLY_FOR[name])}")
+            if self.kind not in ONLY_FOR.get(name, (self.kind,)) and value is not None:
+                raise InputError(name, f"This option is for files of: {', '.join(ONLY_FOR[name])}")
 
     async def run(self, database: AsyncEngine, share: Any, meter: work.Meter) -> ImportReport:
         """Raises BadFileError if there are errors, unless this is a dry run or bad rows may be skipped."""
@@ -65,7 +65,12 @@ class Import(Task):
                 if stored and not options.dry_run:
                     await connection.commit()
         except UnreadableError as unreadable:
-            raise BadFileError([unreadable.error], {"accepted": 0, "warnings": []}) from None
+            uses = unreadable.headings.items()
+            seen = {
+                "mapping": {heading: field for heading, field in uses if field},
+                "ignored_columns": [heading for heading, field in uses if not field],
+            }
+            raise BadFileError([unreadable.error], {"accepted": 0, "warnings": [], **seen}) from None
         report = session.report(stored)
         if not stored and not options.dry_run:
             raise BadFileError(report.errors, report.model_dump(mode="json", exclude={"errors"}))

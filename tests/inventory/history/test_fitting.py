@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from app.inventory.history.fitting import fit
 from app.inventory.history.record import History, day_of
+from app.inventory.history.stretches import stretches
 from app.inventory.item import Item
 from app.inventory.planning.backtest import replay, window_of
 from tests.support.samples import ITEM, RUN_OUT, changed, codes, evaluated, policy_of
@@ -188,3 +189,12 @@ def test_any_history_gets_a_fit_or_a_reason_and_replays(entries, period, horizon
     assert found.demand is None or found.demand.mean > 0
     replayed = replay(Item(**ITEM), policy_of(RUN_OUT), history, window_of(history, None, None))
     assert replayed.demand == pytest.approx(history.net_of_returns()[0].quantities.sum())
+
+
+def test_stretches_add_up_to_the_history_and_leave_gaps_open():
+    months = History.of_totals([(0, 31), (31, 59)], [40, 0])
+    history = months.updated(History.of([100, 101, 116, 116], [0] * 4, [5, 9, 2, -9], [(100, 117)]))
+    item = Item(time_unit="week", demand={"distribution": "poisson", "mean": 14}, regular={"lead_time": 1})
+    found = stretches(history, item)
+    assert [(one.days, one.total) for one in found] == [(31, 40), (28, 0), (3, 5), (7, 0), (7, 2)]
+    assert (found[0].expected, found[-1].low, found[-1].high) == pytest.approx((62, 9, 19))

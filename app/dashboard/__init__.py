@@ -1,0 +1,1 @@
+"""The pages at `/`. They call the same services as the API, and only arrange what those give."""

@@ -1,0 +1,44 @@
+"""Items: the whole catalogue, what each item still lacks, and work on many at once."""
+
+from fastapi import Request, Response
+
+from app.api.parameters import Database
+from app.dashboard.pages.today import Filters
+from app.dashboard.rendering import redirect, render
+from app.dashboard.routing import PAGE_SIZE, page_router, query_as
+from app.services import jobs, overview
+from app.services.fits import FitCatalogue
+from app.services.optimizing import BEST, OptimizeCatalogue
+from app.services.paging import Paging
+from app.storage.decisions import Selection
+
+router = page_router()
+
+
+@router.get("/items")
+async def catalogue(request: Request, database: Database, cursor: str = "") -> Response:
+    filters = dict(query_as(Filters, request))
+    page = await overview.catalogue(database, Selection(**filters), Paging(PAGE_SIZE, cursor))
+    return render(
+        request,
+        "catalogue",
+        page=page,
+        cursor=cursor,
+        filters=filters,
+        scopes=await overview.scopes(database),
+    )
+
+
+@router.post("/items/fit")
+async def fit_all(request: Request, database: Database) -> Response:
+    scope = query_as(Filters, request)
+    return redirect(
+        f"/jobs/{await jobs.enqueue(database, FitCatalogue(group=scope.group, location=scope.location))}"
+    )
+
+
+@router.post("/items/optimize")
+async def optimize_all(request: Request, database: Database) -> Response:
+    scope = query_as(Filters, request)
+    task = OptimizeCatalogue(kind=BEST, group=scope.group, location=scope.location)
+    return redirect(f"/jobs/{await jobs.enqueue(database, task)}")

@@ -1,0 +1,86 @@
+"""Compare: a recommendation's candidates, of which one can be activated."""
+
+from typing import Any, get_args
+
+from fastapi import Request, Response
+from sqlalchemy.ext.asyncio import AsyncEngine
+
+from app.api.parameters import Database, job_uuid
+from app.dashboard import charts
+from app.dashboard.forms import Field, Form, named
+from app.dashboard.rendering import redirect, render
+from app.dashboard.routing import ItemKey, if_any, page_router
+from app.inventory.policies.options import Effort
+from app.inventory.results import CostBreakdown
+from app.services import comparing, items, jobs, policies
+from app.services.errors import NotFoundError
+from app.services.jobs import Job
+from app.storage.items import Key
+
+router = page_router()
+
+_EFFORT = [Field("effort", "Effort", "choice", choices=named(get_args(Effort)))]
+
+
+async def job_of(database: AsyncEngine, key: Key, job_id: str) -> Job:
+    job = await jobs.get_job(database, job_uuid(job_id))
+    if (job.sku, job.location) != key:
+        raise NotFoundError("That job is about another item.")
+    return job
+
+
+async def _comparison(
+    request: Request, database: AsyncEngine, key: Key, form: Form, job: Job | None, index: int = 0
+) -> Response:
+    item = await items.get_item(database, key)
+    found = comparing.recommendation_in(job) if job else None
+    shown: dict[str, Any] = {}
+    if found:
+        index, measure = (
+            min(max(index, 0), len(found.candidates) - 1),
+            item.service.measure if item.service else "fill_rate",
+        )
+        chosen, outdated = found.candidates[index], found.item_version != item.version
+        path = [] if outdated else await comparing.simulated_path(database, key, chosen.policy)
+        shown = {
+            "index": index,
+            "measure": measure,
+            "outdated": outdated,
+            "active": await if_any(policies.get_policy(database, key)),
+            "costs": [
+                name
+                for name in CostBreakdown.model_fields
+                if any(getattr(one.performance.cost_breakdown, name) for one in found.candidates)
+            ],
+            "scatter": charts.candidates(
+                found.candidates, measure, item.service.target if item.service else None, item.time_unit
+            ),
+            "path": charts.path(path, chosen.policy, item.time_unit) if path else None,
+        }
+    return render(request, "item/compare", item=item, form=form, job=job, found=found, **shown)
+
+
+@router.get("/item/compare")
+async def compare(
+    request: Request, database: Database, key: ItemKey, job: str = "", candidate: int = 0
+) -> Response:
+    job_id = job or await comparing.latest_recommendation(database, key)
+    found = await job_of(database, key, str(job_id)) if job_id else None
+    return await _comparison(request, database, key, Form(_EFFORT, {"effort": "standard"}), found, candidate)
+
+
+@router.post("/item/compare")
+async def recommend(request: Request, database: Database, key: ItemKey) -> Response:
+    form = await Form.posted(_EFFORT, request)
+    with form.checked():
+        return redirect(
+            "/item/compare", key, job=await comparing.start_recommendation(database, key, form.read())
+        )
+    return await _comparison(request, database, key, form, None)
+
+
+@router.post("/item/activate")
+async def activate(request: Request, database: Database, key: ItemKey, job: str) -> Response:
+    index = (await Form.posted([], request)).whole("candidate")
+    await comparing.activate_candidate(database, (await job_of(database, key, job)).id, index)
+    return redirect("/item", key, done="activated")

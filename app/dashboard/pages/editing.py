@@ -1,0 +1,134 @@
+"""Item: the forms for its master data and its stock."""
+
+from datetime import UTC, datetime
+
+from fastapi import Request, Response
+from sqlalchemy.ext.asyncio import AsyncEngine
+
+from app.api.parameters import Database, zone_of
+from app.dashboard import item_form
+from app.dashboard.forms import Field, Form
+from app.dashboard.rendering import redirect, render
+from app.dashboard.routing import Address, ItemKey, page_router
+from app.inventory.errors import InputError, read_as
+from app.services import items, recounting
+from app.services.errors import ConflictError, PreconditionError
+from app.services.preconditions import Precondition
+from app.services.records import StoredItem, item_etag
+from app.storage.items import Key
+
+router = page_router()
+
+_NEW_ITEM = [*item_form.KEY, *item_form.FIELDS]
+_FIGURES = [
+    Field("on_hand", "On hand", unit="units"),
+    Field("reserved", "Reserved", unit="units", placeholder="0"),
+    Field("backorders", "Backorders", unit="units", placeholder="0"),
+    Field("buffer_on_hand", "In the buffer store", unit="units", placeholder="Full"),
+]
+_ORDER = [
+    Field("order.quantity", "Quantity", unit="units"),
+    Field(
+        "order.source",
+        "Source",
+        "choice",
+        choices={"regular": "Regular", "emergency": "Emergency", "buffer": "Buffer store"},
+    ),
+    Field("order.expected_at", "Due", "date", hint="By default, after the lead time."),
+    Field("order.id", "Order number", "text"),
+]
+_STOCK = [*_FIGURES, *_ORDER]
+_STOCK_ALIASES = {f"snapshot.{one.name}".replace("order.", "open_orders.0."): one.name for one in _STOCK}
+
+
+def _master_data(request: Request, item: StoredItem | None, form: Form) -> Response:
+    return render(
+        request,
+        "item/data",
+        item=item,
+        form=form,
+        sections=item_form.SECTIONS,
+        demand_fields=item_form.DEMAND_FIELDS,
+    )
+
+
+@router.get("/item/new")
+async def new_item(request: Request) -> Response:
+    return _master_data(request, None, Form(_NEW_ITEM, {"demand.distribution": "poisson"}))
+
+
+@router.post("/item/new")
+async def add_item(request: Request, database: Database) -> Response:
+    form = await Form.posted(_NEW_ITEM, request)
+    with form.checked():
+        key = Key(**dict(read_as(Address, form.read(item_form.KEY), "")))
+        try:
+            await items.put_item(database, key, item_form.item_from(form), Precondition(if_none_match="*"))
+        except PreconditionError:
+            raise InputError("sku", "This location has such an item already") from None
+        return redirect("/item", key, done="saved")
+    return _master_data(request, None, form)
+
+
+@router.get("/item/data")
+async def master_data(request: Request, database: Database, key: ItemKey) -> Response:
+    item = await items.get_item(database, key)
+    form = item_form.form_for(item)
+    form.values["version"] = str(item.version)
+    return _master_data(request, item, form)
+
+
+@router.post("/item/data")
+async def save_master_data(request: Request, database: Database, key: ItemKey) -> Response:
+    form = await Form.posted(item_form.FIELDS, request)
+    with form.checked():
+        try:
+            await items.put_item(
+                database, key, item_form.item_from(form), Precondition(item_etag(form.whole("version")))
+            )
+        except PreconditionError:
+            raise ConflictError(
+                "Someone changed this item while you were editing, so nothing was saved. Open Master data "
+                "again to see it as it is now."
+            ) from None
+        return redirect("/item/data", key, done="saved")
+    return _master_data(request, await items.get_item(database, key), form)
+
+
+@router.post("/item/delete")
+async def delete_item(database: Database, key: ItemKey) -> Response:
+    await items.delete_item(database, key)
+    return redirect("/items", done="deleted")
+
+
+async def _stock(request: Request, database: AsyncEngine, key: Key, form: Form | None) -> Response:
+    snapshot_id, snapshot = await recounting.current_snapshot(database, key)
+    if form is None or form.values.get("snapshot") != str(snapshot_id):
+        errors = form.errors if form else {}
+        form = Form.showing(_STOCK, snapshot.model_dump(exclude_defaults=True) if snapshot else {})
+        form.values["snapshot"], form.errors = str(snapshot_id), errors
+    return render(
+        request, "item/stock", item=await items.get_item(database, key), snapshot=snapshot, form=form
+    )
+
+
+@router.get("/item/stock")
+async def stock(request: Request, database: Database, key: ItemKey) -> Response:
+    return await _stock(request, database, key, None)
+
+
+@router.post("/item/stock")
+async def update_stock(request: Request, database: Database, key: ItemKey) -> Response:
+    form = await Form.posted(_STOCK, request)
+    with form.checked(_STOCK_ALIASES):
+        figures = form.read()
+        order = figures.pop("order", {})
+        change = recounting.Recount(
+            seen_snapshot=form.whole("snapshot"),
+            figures=figures,
+            closed={form.whole(name) for name in form.values if name.startswith("closed.")},
+            placed=[order] if order.keys() - {"source"} else [],
+        )
+        await recounting.recount(database, key, change, datetime.now(UTC), zone_of(request))
+        return redirect("/item", key, done="counted")
+    return await _stock(request, database, key, form)

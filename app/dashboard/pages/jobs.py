@@ -1,0 +1,49 @@
+"""Jobs: follow and cancel."""
+
+from fastapi import Request, Response
+
+from app.api.parameters import Database, JobId, job_uuid
+from app.dashboard.rendering import redirect, render
+from app.dashboard.routing import PAGE_SIZE, page_router, query_as
+from app.inventory.fields import Model
+from app.services import comparing, jobs
+from app.services.errors import ConflictError
+from app.services.importing.task import Import
+from app.services.jobs import Status
+from app.services.paging import Paging
+from app.services.portfolios import PlanPortfolio
+
+router = page_router()
+
+
+class _Query(Model):
+    status: Status | None = None
+
+
+@router.get("/jobs")
+async def job_list(request: Request, database: Database, cursor: str = "") -> Response:
+    status = query_as(_Query, request).status
+    page = await jobs.list_jobs(database, status, Paging(PAGE_SIZE, cursor))
+    return render(request, "jobs", page=page, cursor=cursor, status=status)
+
+
+@router.get("/jobs/{id}")
+async def job_page(request: Request, database: Database, job_id: JobId) -> Response:
+    job = await jobs.get_job(database, job_uuid(job_id))
+    if "hx-request" not in request.headers:
+        if comparing.recommendation_in(job):
+            return redirect("/item/compare", job, job=job.id)
+        if job.type == comparing.WhatIf.type:
+            return redirect("/item/what-if", job, job=job.id)
+        if job.type in (PlanPortfolio.type, Import.type):
+            return redirect(f"/{job.type}", job=job.id)
+    return render(request, "job", job=job)
+
+
+@router.post("/jobs/{id}/cancel")
+async def cancel(database: Database, job_id: JobId) -> Response:
+    try:
+        await jobs.cancel_job(database, job_uuid(job_id))
+    except ConflictError:
+        return redirect(f"/jobs/{job_uuid(job_id)}")
+    return redirect("/jobs")

@@ -1,0 +1,53 @@
+"""What all pages share: how they read an address, and how they fail."""
+
+from collections.abc import Awaitable
+from typing import Annotated, TypeVar
+
+from fastapi import APIRouter, Depends, Request, Response
+
+from app.dashboard.rendering import render
+from app.inventory.errors import read_as
+from app.inventory.fields import Model, Name
+from app.services.errors import NotFoundError
+from app.services.problems import Problem
+from app.storage.items import Key
+
+T = TypeVar("T")
+M = TypeVar("M", bound=Model)
+
+PAGE_SIZE = 50
+
+
+def error_page(request: Request, problem: Problem) -> Response:
+    return render(request, "error", problem.status, problem=problem)
+
+
+def page_router() -> APIRouter:
+    return APIRouter(include_in_schema=False)
+
+
+def query_as(model: type[M], request: Request) -> M:
+    """A form sends its blank fields too."""
+    given = {
+        name: value for name, value in request.query_params.items() if value and name in model.model_fields
+    }
+    return read_as(model, given, "")
+
+
+class Address(Model):
+    sku: Name
+    location: Name = "main"
+
+
+async def _key(request: Request) -> Key:
+    return Key(**dict(query_as(Address, request)))
+
+
+ItemKey = Annotated[Key, Depends(_key)]
+
+
+async def if_any(lookup: Awaitable[T]) -> T | None:
+    try:
+        return await lookup
+    except NotFoundError:
+        return None

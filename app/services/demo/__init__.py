@@ -1,0 +1,1 @@
+"""The sample catalogue of `restock serve --demo`."""

@@ -1,0 +1,26 @@
+"""What the demo knows about one item."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from app.inventory.history.record import History
+
+
+@dataclass(frozen=True)
+class Entry:
+    item: dict[str, Any]
+    kind: str | None
+    """The policy kind to solve for. None leaves the item without policy and stock."""
+    on_hand: float = 0
+    orders: list[tuple[float, float]] = field(default_factory=list)
+    """Quantity, and days until it is due. Stock and orders are made up."""
+    options: dict[str, Any] = field(default_factory=dict)
+    parameters: dict[str, float] = field(default_factory=dict)
+    """Given, the policy is set rather than solved for."""
+    as_of: datetime | None = None
+    """By default, `age_days` before the demo is loaded."""
+    age_days: float = 0
+    history: History | None = None
+    later: dict[str, Any] = field(default_factory=dict)
+    """Changes to the item after its policy is made, which leave that stale."""

@@ -1,0 +1,114 @@
+"""A made-up workshop supplier, whose items between them show every action and warning of a decision."""
+
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from app.inventory.history.record import History, day_of
+from app.inventory.policies import examples
+from app.services.demo.entry import Entry
+from app.storage.items import Key
+
+_HISTORY_DAYS = 546
+_GROUPS = {"HYD": "hydraulics", "BRG": "bearings", "ELC": "electrical", "CON": "consumables"}
+_PLAIN, _RUN_OUT = "rq", "rq_run_out"
+
+# SKU, name, units a day, order sizes, lead time, price, policy kind, on hand, open orders
+_PARTS: list[tuple[str, str, float, list[int], int, float, str, float, list[tuple[float, float]]]] = [
+    ("HYD-1010", "Gear pump, 16 cm³", 0.35, [1], 35, 284.0, _RUN_OUT, 4, [(8, 24), (8, 33)]),
+    ("HYD-1042", "Solenoid valve, 24 V", 0.9, [1, 2], 28, 96.5, "rq_expedite", 2, [(24, 22), (24, 27)]),
+    ("HYD-1108", "Seal kit, 50 mm bore", 2.4, [1, 2, 5], 21, 18.9, _PLAIN, 41, []),
+    ("HYD-1215", "Pressure hose, 1.5 m", 3.1, [1, 2, 4], 14, 22.4, _PLAIN, 118, []),
+    ("HYD-1230", "Return filter element", 1.6, [1, 2], 21, 31.0, _RUN_OUT, 9, [(20, -4)]),
+    ("HYD-1301", "Accumulator, 2 l", 0.08, [1], 56, 412.0, _PLAIN, 8, []),
+    ("HYD-1377", "Pressure gauge, 250 bar", 0.7, [1], 18, 27.8, _PLAIN, 9, []),
+    ("HYD-1420", "Quick coupling, ½ in", 4.2, [2, 4, 10], 25, 8.35, _RUN_OUT, 34, [(160, 19)]),
+    ("BRG-6204", "Ball bearing 6204-2RS", 8.5, [2, 4, 10], 20, 3.9, _PLAIN, 165, []),
+    ("BRG-6310", "Ball bearing 6310-C3", 1.2, [1, 2], 20, 24.6, _PLAIN, 52, []),
+    ("BRG-2215", "Spherical roller bearing", 0.3, [1, 2], 49, 139.0, _RUN_OUT, 7, [(12, 38)]),
+    ("BRG-3020", "Taper roller bearing", 0.8, [2], 30, 19.7, _PLAIN, 12, [(40, 75)]),
+    ("BRG-4105", "Pillow block, 25 mm", 1.1, [1, 2, 4], 16, 14.2, _PLAIN, -3, []),
+    ("BRG-5512", "Linear guide carriage", 0.2, [1, 2], 42, 88.0, _PLAIN, 19, []),
+    ("BRG-7001", "Shaft seal, 35 mm", 5.0, [1, 5], 12, 2.15, _PLAIN, 240, []),
+    ("ELC-2001", "Contactor, 18 A", 0.9, [1, 3], 24, 41.3, _PLAIN, 21, []),
+    ("ELC-2040", "Proximity sensor M12", 1.8, [1, 2], 32, 36.0, _RUN_OUT, 16, [(50, 26)]),
+    ("ELC-2155", "Frequency drive, 4 kW", 0.06, [1], 63, 690.0, "rq_long_horizon", 2, [(2, 41), (2, 58)]),
+    ("ELC-2210", "Power supply, 24 V 10 A", 0.45, [1], 28, 112.0, _PLAIN, 24, []),
+    ("ELC-2304", "Safety relay", 0.25, [1], 35, 158.0, _PLAIN, 6, [(4, 12)]),
+    ("ELC-2388", "Encoder, 1024 pulses", 0.12, [1], 45, 204.0, _PLAIN, 11, []),
+    ("ELC-2450", "Fuse, 10 A, pack of ten", 2.2, [1, 2, 5], 10, 6.4, "min_max", 17, []),
+    ("CON-0110", "Lithium grease, 400 g", 9.0, [1, 6, 12], 9, 4.75, _PLAIN, 410, []),
+    ("CON-0125", "Nitrile gloves, box", 6.5, [1, 5, 10], 12, 9.2, _PLAIN, 96, []),
+    ("CON-0160", "Threadlocker, 50 ml", 1.4, [1, 2], 14, 15.6, _PLAIN, 48, []),
+    ("CON-0204", "Cutting disc, 125 mm", 14.0, [5, 10, 25], 15, 1.1, _PLAIN, 880, []),
+]
+
+
+def _part(sku: str, name: str, rate: float, sizes: list[int], lead_time: int, price: float) -> dict[str, Any]:
+    lumps = {"distribution": "compound_poisson", "size_weights": dict.fromkeys(sizes, 1)}
+    return {
+        "description": f"{name} (generated)",
+        "group": _GROUPS[sku[:3]],
+        "demand": {"mean": rate, **({"distribution": "poisson"} if sizes == [1] else lumps)},
+        "regular": {"lead_time": lead_time, "unit_cost": price, "order_cost": 15},
+        "emergency": {
+            "lead_time": 1 + lead_time // 10,
+            "unit_cost": round(1.12 * price, 2),
+            "order_cost": 40,
+        },
+        "holding_rate": 0.25,
+        "service": {"target": 0.95},
+    }
+
+
+def _sales(random: np.random.Generator, rate: float, sizes: list[int], today: date) -> History:
+    count, last = random.poisson(rate * _HISTORY_DAYS / np.mean(sizes)), day_of(today) - 1
+    first = last + 1 - _HISTORY_DAYS
+    days, quantities = random.integers(first, last + 1, count), random.choice(sizes, count)
+    return History.of_entries(days.tolist(), quantities.tolist(), "transactions", first, last)
+
+
+def _changed(entry: Entry, **parts: Any) -> Entry:
+    return replace(entry, item=entry.item | parts)
+
+
+def generated(today: date) -> dict[Key, Entry]:
+    random, parts = np.random.default_rng(1), {}
+    for sku, name, rate, sizes, lead_time, price, kind, on_hand, orders in _PARTS:
+        item = _part(sku, name, rate, sizes, lead_time, price)
+        parts[sku] = Entry(item, kind, on_hand, orders, history=_sales(random, rate, sizes, today))
+
+    def with_source(sku: str, source: str, **changes: float) -> dict[str, Any]:
+        return {source: parts[sku].item[source] | changes}
+
+    parts |= {
+        "HYD-1042": replace(
+            parts["HYD-1042"], parameters={"reorder_point": 30, "order_quantity": 24, "expedite_level": 4}
+        ),
+        "HYD-1377": replace(parts["HYD-1377"], later=with_source("HYD-1377", "regular", lead_time=26)),
+        "ELC-2210": replace(parts["ELC-2210"], later=with_source("ELC-2210", "regular", unit_cost=131)),
+        "HYD-1420": _changed(parts["HYD-1420"], **with_source("HYD-1420", "emergency", capacity=30)),
+        "BRG-2215": replace(parts["BRG-2215"], later=with_source("BRG-2215", "emergency", unit_cost=0)),
+        "ELC-2304": _changed(parts["ELC-2304"], demand={"distribution": "normal", "mean": 0.25, "sd": 0.9}),
+        "ELC-2001": replace(parts["ELC-2001"], age_days=6),
+        "CON-0160": replace(parts["CON-0160"], age_days=9),
+    }
+    wire = {"description": "Welding wire, kg (generated)", "group": "consumables"}
+    belt = _part("BRG", "V-belt SPA 1250", 0, [1], 0, 7.8) | {
+        "time_unit": "week",
+        "demand": {"distribution": "empirical", "weights": {0: 9, 2: 18, 4: 15, 8: 10}},
+        "regular": {"lead_time": 2.5, "unit_cost": 7.8, "order_cost": 15},
+    }
+    return {
+        **{Key(sku, "north" if sku.startswith("CON") else "main"): entry for sku, entry in parts.items()},
+        Key("BRG-6204", "north"): replace(parts["BRG-6204"], on_hand=520),
+        Key("BRG-8120"): Entry(belt, _PLAIN, 31),
+        Key("CON-0310", "north"): Entry(examples.WEEKLY_REVIEW | wire, "periodic_emergency", 612.5),
+        Key("ELC-2500"): Entry(
+            _part("ELC", "Light curtain", 0, [1], 40, 520) | {"demand": None},
+            None,
+            history=_sales(random, 0.15, [1], today),
+        ),
+    }

@@ -1,0 +1,61 @@
+"""A new snapshot from the current one and what a person has seen change."""
+
+from dataclasses import dataclass
+from datetime import datetime, tzinfo
+from typing import Any
+
+from sqlalchemy.ext.asyncio import AsyncEngine
+
+from app.inventory.decisions.snapshot import Snapshot
+from app.inventory.errors import read_as
+from app.services.deciding import Posting, post
+from app.services.errors import ConflictError
+from app.services.records import existing
+from app.storage import items, snapshots
+from app.storage.items import Key
+
+_FIGURES = ("on_hand", "reserved", "backorders", "buffer_on_hand")
+
+
+async def current_snapshot(database: AsyncEngine, key: Key) -> tuple[int, Snapshot | None]:
+    """With its id, which is 0 without one."""
+    async with database.connect() as connection:
+        state = existing(await items.find(connection, key), key)
+    return state.snapshot_id or 0, Snapshot.model_validate(state.snapshot) if state.snapshot else None
+
+
+@dataclass(frozen=True)
+class Recount:
+    seen_snapshot: int
+    figures: dict[str, Any]
+    """Those of `_FIGURES` that have a value."""
+    closed: set[int]
+    """Indexes of the seen snapshot's open orders that have arrived or are cancelled."""
+    placed: list[dict[str, Any]]
+
+
+async def recount(database: AsyncEngine, key: Key, change: Recount, now: datetime, zone: tzinfo) -> None:
+    async with database.begin() as connection:
+        state = existing(await items.lock(connection, key), key)
+        if (state.snapshot_id or 0) != change.seen_snapshot:
+            raise ConflictError("Newer stock figures came in meanwhile. Check them, and enter yours again.")
+        if state.as_of and state.as_of > now:
+            raise ConflictError(
+                f"The current figures are dated ahead, {state.as_of:%Y-%m-%d}, and would stay."
+            )
+        before = state.snapshot or {
+            "open_orders": (await snapshots.waiting(connection, [state.id])).get(state.id, [])
+        }
+        # Rules that allow one emergency order in a cycle need its date, so a closed one stays as received.
+        orders = [
+            order | {"received": order["quantity"]} if index in change.closed else order
+            for index, order in enumerate(before.get("open_orders", []))
+            if index not in change.closed or order.get("source") == "emergency"
+        ]
+        new = [{"ordered_at": now, **order} for order in change.placed]
+        kept = {name: value for name, value in before.items() if name not in _FIGURES}
+        document = kept | change.figures | {"as_of": now, "open_orders": [*new, *orders]}
+        posting = Posting(state, read_as(Snapshot, document, "snapshot").in_utc(zone))
+        await post(connection, [posting])
+    if posting.error and posting.refused:
+        raise posting.error

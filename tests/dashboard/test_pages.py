@@ -1,0 +1,226 @@
+import html
+import re
+from datetime import UTC, datetime, timedelta
+from random import Random
+
+import pytest
+
+from app.dashboard import formats, item_form
+from app.dashboard.forms import Field
+from app.dashboard.rendering import url
+from app.services.demo.generated import generated
+from app.services.demo.published import PUBLISHED
+from app.services.records import Draft
+from tests.support.samples import DISTRIBUTIONS, ITEM, RUN_OUT, changed, day, random_item, stock
+from tests.support.service import ROOT, WAIT
+
+DEMO = [*PUBLISHED, *generated(datetime.now(UTC).date())]
+
+
+def listed(page):
+    return [html.unescape(sku) for sku in re.findall(r'class="sku"[^>]*>([^<]*)', page.text)]
+
+
+def link(page, pattern):
+    found = re.search(pattern + r'="([^"]*)"', page.text)
+    return found and html.unescape(found[1])
+
+
+def error_at(page, field):
+    return html.unescape(re.search(f'id="error-{field}">([^<]*)', page.text)[1])
+
+
+def decided(client, sku, location, snapshot, **changes):
+    place = {"location": location}
+    client.put(f"/v1/items/{sku}", params=place, json=ITEM | changes)
+    client.put(f"/v1/items/{sku}/policy", params=place, json=RUN_OUT)
+    return client.post(f"/v1/items/{sku}/snapshots", params=place, json=snapshot).json()
+
+
+def test_the_demo_shows_every_action_and_warning_and_all_its_pages_open(client):
+    decisions = [
+        client.get(f"/v1/items/{key.sku}/decision", params={"location": key.location}).json() for key in DEMO
+    ]
+    decisions = [decision for decision in decisions if "id" in decision]
+    documented = (ROOT / "docs/warnings.md").read_text(encoding="utf-8").split("## ")[1]
+    assert {one["emergency"]["action"] for one in decisions} == {"order", "transfer", "expedite", "none"}
+    assert set(re.findall(r"^\| `(\w+)`", documented, re.MULTILINE)) - {
+        warning["code"] for one in decisions for warning in one["warnings"]
+    } == {"snapshot_superseded"}
+    for key in DEMO:
+        for tab in ("", "/stock", "/data", "/demand", "/compare", "/what-if", "/policies", "/log"):
+            page = client.get(url(f"/item{tab}", key))
+            assert page.status_code == (404 if key.sku == "SCRAP-1" and page.status_code != 200 else 200)
+            assert not re.search(r"\b(nan|inf|None)\b", page.text.replace("<dd>None", "")), (key, tab)
+
+
+def test_the_list_pages_in_the_apis_order_and_polling_is_answered_with_nothing(client, name):
+    rows = "".join(f"S{number},2,10,{name},30,20\n" for number in range(70))
+    client.post(
+        "/v1/imports/items",
+        content=f"sku,demand_mean,lead_time,location,reorder_point,order_quantity\n{rows}",
+    )
+    rows = "".join(f"S{number},{name},{number % 31}\n" for number in range(70))
+    client.post("/v1/imports/stock", content=f"sku,location,on_hand\n{rows}")
+    first = client.get("/", params={"location": name})
+    second = client.get(link(first, 'rel="next" href'))
+    wanted = client.get("/v1/decisions", params={"location": name}).json()["items"]
+    assert listed(first) + listed(second) == [decision["sku"] for decision in wanted]
+    assert (len(listed(first)), link(second, 'rel="next" href')) == (50, None)
+    assert "'unsafe" not in first.headers["content-security-policy"]
+
+    # Should the hour turn in between, the second try is within one.
+    polls = [client.get(link(client.get(first.url), 'id="list" hx-get')) for _ in range(2)]
+    assert 204 in [poll.status_code for poll in polls]
+    client.post("/v1/imports/stock", content=f"sku,location,on_hand\nS0,{name},99")
+    assert "S0" not in listed(client.get(polls[1].url))
+    assert client.get(polls[1].url).status_code == 200
+
+
+def test_each_reason_for_attention_lists_its_own_items(client, name):
+    now = datetime.now(UTC)
+    fresh = {"as_of": now.isoformat(), "on_hand": 900}
+    due = [{"quantity": 400, "expected_at": (now + timedelta(days=days)).isoformat()} for days in (-2, 90)]
+    decided(client, "old_snapshot", name, fresh | {"as_of": (now - timedelta(hours=49)).isoformat()})
+    decided(client, "overdue_order", name, fresh | {"open_orders": due[:1]})
+    decided(client, "stale_policy", name, fresh)
+    client.put("/v1/items/stale_policy", params={"location": name}, json=changed(ITEM, holding_cost=1))
+    decided(client, "at_risk", name, fresh | {"on_hand": 30, "open_orders": due[1:]})
+    client.put("/v1/items/at_risk/policy", params={"location": name}, json=RUN_OUT | {"kind": "rq"})
+    for reason in ("old_snapshot", "overdue_order", "stale_policy", "at_risk"):
+        page = client.get("/", params={"location": name, "show": reason})
+        answer = client.get("/v1/decisions", params={"location": name, "attention": reason}).json()
+        assert listed(page) == [one["sku"] for one in answer["items"]] == [reason]
+        assert re.findall(r"<b>(\d+)</b> <span>", page.text) == ["0", "0", "1", "1", "1", "1"]
+
+
+@pytest.mark.parametrize(
+    ("search", "found"),
+    [
+        ("4711", ["00004711"]),
+        ("STRASSE öl", ["00004711"]),
+        ("ab 12", ["AB12-x"]),
+        ("насос", ["AB12-x"]),
+        ("%", ["%"]),
+        ("' | !a:* \\", ["AB12-x"]),
+        ("former", []),
+    ],
+)
+def test_search_finds_beginnings_of_words_whatever_their_case_or_accents(client, name, search, found):
+    client.put("/v1/items/00004711", params={"location": name}, json=ITEM | {"description": "Former name"})
+    content = "sku,description,lead_time\n00004711,Straßen-Ölfilter,9\nAB12-x,НАСОС,9\n%,,9"
+    client.post("/v1/imports/items", params={"location": name}, content=content)
+    query = {"location": name, "search": search}
+    assert listed(client.get("/items", params=query)) == found
+    assert [item["sku"] for item in client.get("/v1/items", params=query).json()["items"]] == found
+
+
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS)
+def test_a_form_that_is_saved_untouched_changes_nothing(distribution):
+    for seed in range(20):
+        random = Random(seed)
+        service = {
+            "measure": "ready_rate",
+            "target": round(random.uniform(0.5, 0.999), random.randint(1, 6) + 2),
+        }
+        item = Draft(**random_item(random, distribution, service=service))
+        assert item_form.item_from(item_form.form_for(item)) == item
+
+
+def test_typed_numbers_are_read_or_refused_but_never_guessed():
+    number, percent = Field("a", "A"), Field("a", "A", "percent")
+    assert [number.value_of(text) for text in ("1,5", "1.250", "1 250,5", "1,250.5")] == [
+        1.5,
+        1.25,
+        1250.5,
+        1250.5,
+    ]
+    assert (percent.value_of("95"), percent.value_of("99,9 %")) == (0.95, 0.999)
+    for text in ("1,250", "5%", "nan", "1..2"):
+        with pytest.raises(ValueError, match=r"Must be|could mean"):
+            number.value_of(text)
+
+
+def test_rounding_hides_neither_a_risk_nor_a_quantity():
+    assert [formats.share(value, 0) for value in (0, 0.004, 0.5, 0.996, 1)] == [
+        "0%",
+        "<1%",
+        "50%",
+        ">99%",
+        "100%",
+    ]
+    assert [formats.quantity(value) for value in (12345.125, -3, 0)] == ["12,345.125", "−3", "0"]
+    assert [formats.money(value) for value in (0.00678, 1234.5, 98765.4, -1e-12)] == [
+        "0.0068",
+        "1,234.50",
+        "98,765",
+        "0.00",
+    ]
+    assert (
+        formats.prose("Give regular.unit_cost for 'a unit_cost'")
+        == "Give regular unit cost for 'a unit_cost'"
+    )
+
+
+def test_an_edit_of_an_item_that_changed_meanwhile_is_refused_and_kept(client, name):
+    client.put(f"/v1/items/{name}", json=ITEM)
+    form = item_form.form_for(Draft(**ITEM)).values | {"version": "1", "description": "Mine"}
+    client.put(f"/v1/items/{name}", json=ITEM | {"description": "Theirs"})
+    page = client.post(url("/item/data", sku=name), data=form)
+    assert ("Someone changed this item" in page.text, 'value="Mine"' in page.text) == (True, True)
+    assert client.get(f"/v1/items/{name}").json()["description"] == "Theirs"
+    assert "already" in error_at(client.post("/item/new", data=form | {"sku": name}), "sku")
+    page = client.post(
+        "/item/new", data=form | {"sku": f"{name}b", "service.target": "100", "regular.lead_time": ""}
+    )
+    assert error_at(page, "regular-lead_time") == "Enter a value."
+    assert error_at(page, "service-target").startswith("Must be above 0 and below 100")
+
+
+def test_a_recount_closes_and_adds_orders_and_does_not_overwrite_newer_figures(client, name):
+    orders = [{"id": number, "quantity": 40, "expected_at": day(5)} for number in "AB"]
+    first = decided(client, name, "main", stock(10, *orders, reserved=4))
+    form = {"snapshot": first["snapshot_id"], "on_hand": "50", "closed.0": "0", "order.source": "regular"}
+    address = url("/item/stock", sku=name)
+    assert (
+        error_at(client.post(address, data=form | {"order.quantity": "-7"}), "order-quantity")
+        == "Must be at least 0."
+    )
+    assert client.post(address, data=form | {"order.quantity": "7"}).status_code == 303
+    assert "Newer stock figures" in client.post(address, data=form).text
+    decision = client.get(f"/v1/items/{name}/decision").json()
+    assert (decision["inventory_level"], decision["inventory_position"]) == (50, 97)
+
+
+def test_any_candidate_can_be_activated_until_the_item_changes(client, name):
+    client.put(f"/v1/items/{name}", json=ITEM)
+    body = {"kind": "best", "activate": False, "options": {"effort": "quick", "kinds": ["rq_run_out"]}}
+    answer = client.post(f"/v1/items/{name}/optimize", json=body, headers=WAIT)
+    path = f"/v1/recommendations/{answer.headers['content-location'].rpartition('/')[2]}/activate"
+    second, policy = answer.json()["candidates"][1], client.post(path, json={"candidate": 1}).json()
+    assert (second["policy"].items() <= policy.items(), policy["performance"]) == (
+        True,
+        second["performance"],
+    )
+    assert client.post(path, json={"candidate": 2}).status_code == 422
+    client.put(f"/v1/items/{name}", json=changed(ITEM, holding_cost=1))
+    assert client.post(path, json={}).status_code == 409
+    assert "Activate" not in client.get(url("/item/compare", sku=name)).text
+    client.post(url("/item/policies", sku=name), data={"version": 1})
+    assert client.get(f"/v1/items/{name}/policy").json()["stale"] is False
+
+
+@pytest.mark.parametrize(
+    ("address", "status"),
+    [
+        ("/nowhere", 404),
+        ("/item?sku=none", 404),
+        ("/item", 422),
+        ("/?cursor=x", 422),
+        ("/?search=%00", 422),
+        ("/jobs/1", 404),
+    ],
+)
+def test_a_browser_gets_its_error_as_a_page(client, address, status):
+    page = client.get(address, headers={"Accept": "text/html"})
+    assert (page.status_code, 'id="problem"' in page.text) == (status, True)
