@@ -1,36 +1,84 @@
 """The ASGI application."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
 from app import __version__
-from app.api import calculations, catalogue, documentation, health, history, imports, jobs, lists, portfolios
+from app.api import documentation, health, metrics
 from app.api.errors import documented, handle_errors
-from app.api.parameters import KeepSkusEncoded
+from app.api.middleware.access import Access
+from app.api.middleware.bodies import BodyLimits
+from app.api.middleware.observing import Observing
+from app.api.middleware.paths import KeepSkusEncoded
+from app.api.routes import calculations, catalogue, history, imports, jobs, lists, portfolios
 from app.dashboard.mounting import add_dashboard
 from app.dashboard.routing import error_page
 from app.inventory.simulation.simulate import warm_up
+from app.services.access.keyring import Keyring
+from app.services.retention import prune_hourly
+from app.services.watch import Watch
 from app.settings import Settings
 from app.storage.database import create_engine, database_url
+from app.storage.migrate import require_current
+
+_ROUTERS = (
+    calculations.deciding,
+    catalogue.daily,
+    lists.daily,
+    calculations.choosing,
+    imports.router,
+    history.router,
+    portfolios.router,
+    calculations.solving,
+    lists.managing,
+    catalogue.managing,
+    jobs.router,
+)
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    state = app.state
+    warm_up()
+    with database_url(state.settings) as url:
+        require_current(url)
+        state.database = create_engine(url, state.settings.database_connections)
+        state.watch = Watch(url, state.database, state.keyring)
+        pruning = asyncio.create_task(prune_hourly(state.database, state.settings))
+        try:
+            async with state.watch.running():
+                yield
+        finally:
+            pruning.cancel()
+            await state.database.dispose()
+
+
+def _add_middleware(app: FastAPI, settings: Settings) -> None:
+    """From the innermost to the outermost."""
+    app.add_middleware(BodyLimits, file_paths=("/v1/imports/", "/import"))
+    app.add_middleware(Access, settings=settings, keyring=app.state.keyring)
+    app.add_middleware(Observing, refuse=handle_errors(app, error_page), queue_limit=settings.max_queued_jobs)
+    app.add_middleware(KeepSkusEncoded)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["GET", "POST", "PUT", "DELETE"],
+            allow_headers=["*"],
+            expose_headers=["ETag", "Location", "Content-Location", "Retry-After", "X-Request-ID"],
+        )
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:
-    """The API and the dashboard. `restock serve` also migrates the database and runs the workers."""
-    chosen = settings or Settings()
+    """The API and the dashboard, on a migrated database.
 
-    @asynccontextmanager
-    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        warm_up()
-        with database_url(chosen) as url:
-            app.state.database = create_engine(url)
-            try:
-                yield
-            finally:
-                await app.state.database.dispose()
-
+    `restock serve` also migrates, and runs the workers.
+    """
     app: FastAPI = FastAPIOffline(
         title="Restock",
         version=__version__,
@@ -41,27 +89,15 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         redoc_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
-        lifespan=lifespan,
+        lifespan=_lifespan,
     )
-    app.state.settings = chosen
-    app.add_middleware(KeepSkusEncoded)
-    handle_errors(app, error_page)
-    documentation.document_problems(app)
-    routers = (
-        calculations.deciding,
-        catalogue.daily,
-        lists.daily,
-        calculations.choosing,
-        imports.router,
-        history.router,
-        portfolios.router,
-        calculations.solving,
-        lists.managing,
-        catalogue.managing,
-        jobs.router,
-    )
-    for router in routers:
-        app.include_router(router, prefix="/v1", responses=documented(422, 503))
+    app.state.settings = settings = settings or Settings()
+    app.state.keyring = Keyring(settings)
+    _add_middleware(app, settings)
+    documentation.complete_document(app)
+    for router in _ROUTERS:
+        app.include_router(router, prefix="/v1", responses=documented(401, 403, 413, 422, 429, 503))
     app.include_router(health.router)
+    app.include_router(metrics.router)
     add_dashboard(app)
     return app

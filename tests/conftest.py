@@ -1,5 +1,4 @@
 import itertools
-import re
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -22,7 +21,7 @@ def service():
         Service("--demo", "--data-dir", folder, timezone="Europe/Berlin") as running,
     ):
         yield running
-        assert not re.search("Traceback|Warning|WARNING|ERROR", running.log), running.log
+        assert not running.complaints
 
 
 @pytest.fixture

@@ -1,26 +1,26 @@
 """Every error as application/problem+json."""
 
-import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-import sqlalchemy as sa
+import structlog
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from app.inventory.errors import FieldError, InputError, field_error
+from app.runtime.caller import current_caller
 from app.services.errors import TooManyError
 from app.services.problems import REFUSALS, Problem, invalid_input, problem, problem_of
+from app.storage.database import OUTAGES
 
-logger = logging.getLogger(__name__)
+log = structlog.get_logger()
 
 MEDIA_TYPE = "application/problem+json"
 _MOST_ERRORS = 100
-_UNAVAILABLE = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError, TimeoutError)
-_EXPECTED: tuple[type[Exception], ...] = (RequestValidationError, HTTPException, *REFUSALS, *_UNAVAILABLE)
-_AGAIN = {"Retry-After": "2"}
+_EXPECTED = (RequestValidationError, HTTPException, ClientDisconnect, *REFUSALS, *OUTAGES)
 
 
 def problem_response(found: Problem, headers: Mapping[str, str] | None = None) -> Response:
@@ -62,28 +62,41 @@ def answer_for(error: Exception) -> tuple[Problem, Mapping[str, str]]:
     """The problem, and the headers that go with it."""
     if isinstance(error, RequestValidationError):
         return invalid_input([_field_error(entry, error.body) for entry in error.errors()[:_MOST_ERRORS]]), {}
-    if isinstance(error, HTTPException) and error.status_code == 400:
-        return invalid_input([FieldError(field="body", message="Must be JSON in UTF-8")]), {}
+    if isinstance(error, ClientDisconnect):
+        return problem(400, "The connection closed before the body was complete."), {}
+    if isinstance(error, HTTPException) and error.status_code in (400, 422):
+        message = "Must be JSON in UTF-8" if error.status_code == 400 else error.detail
+        return invalid_input([FieldError(field="body", message=message)]), {}
     if isinstance(error, HTTPException):
         return problem(error.status_code, str(error.detail)), error.headers or {}
     if isinstance(error, REFUSALS):
-        return problem_of(error), _AGAIN if isinstance(error, TooManyError) else {}
-    if isinstance(error, _UNAVAILABLE):
-        logger.warning("The database is not available: %s", type(error).__name__)
-        return problem(503, "The database is not available. Try again shortly."), _AGAIN
-    return problem(500, "The service met an internal error. Its log has the details."), {}
+        return problem_of(error), {"Retry-After": str(error.retry_after)} if isinstance(
+            error, TooManyError
+        ) else {}
+    if isinstance(error, OUTAGES):
+        log.warning("The database is not available", cause=type(getattr(error, "orig", error)).__name__)
+        return problem(503, "The database is not available. Try again shortly."), {"Retry-After": "2"}
+    log.error("A request met an internal error", exc_info=error)
+    return problem(
+        500, f"The service met an internal error. Its log has it under {current_caller().request_id}."
+    ), {}
 
 
-def handle_errors(app: FastAPI, as_page: Callable[[Request, Problem], Response]) -> None:
-    """A browser outside the API gets its error as a page."""
+def handle_errors(
+    app: FastAPI, as_page: Callable[[Request, Problem], Response]
+) -> Callable[[Request, Exception], Awaitable[Response]]:
+    """Gives the handler, for what is raised outside routes. A browser outside the API gets a page."""
 
     async def handle(request: Request, error: Exception) -> Response:
         found, headers = answer_for(error)
+        if found.status < 400:
+            return Response(None, found.status, headers)
         if "text/html" in request.headers.get("accept", "") and not request.scope["path"].startswith("/v1/"):
             page = as_page(request, found)
             page.headers.update(headers)
             return page
         return problem_response(found, headers)
 
-    for kind in (*_EXPECTED, Exception):
+    for kind in _EXPECTED:
         app.add_exception_handler(kind, handle)
+    return handle

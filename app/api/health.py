@@ -2,14 +2,12 @@
 
 from typing import Literal
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Request
 
 from app.api.errors import documented
-from app.api.parameters import Database
 from app.inventory.fields import Model
-from app.services.health import require_database
 
-router = APIRouter(prefix="/health", tags=["Health"])
+router = APIRouter(prefix="/health", tags=["Operations"])
 
 
 class Health(Model):
@@ -22,6 +20,6 @@ async def live() -> Health:
 
 
 @router.get("/ready", responses=documented(503), summary="The database answers")
-async def ready(database: Database) -> Health:
-    await require_database(database)
+async def ready(request: Request) -> Health:
+    await request.app.state.watch.require_database()
     return Health(status="ok")

@@ -9,7 +9,6 @@ from zoneinfo import ZoneInfo
 
 from fastapi import Depends, Header, Path, Query, Request
 from sqlalchemy.ext.asyncio import AsyncEngine
-from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.inventory.errors import InputError, read_as
 from app.inventory.fields import Name
@@ -18,25 +17,19 @@ from app.services.paging import Paging
 from app.services.preconditions import Precondition
 from app.storage.items import Key
 
-_ITEMS = "/v1/items/"
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?(\d{1,9}(?:\.\d+)?)', re.IGNORECASE)
 
 
-class KeepSkusEncoded:
-    """Route item paths before they are decoded, so that the SKU `AB%2F12` stays one segment."""
-
-    def __init__(self, app: ASGIApp) -> None:
-        self.app = app
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "http" and _ITEMS in scope["path"] and scope.get("raw_path"):
-            scope["path"] = scope["raw_path"].decode(errors="replace")
-        await self.app(scope, receive, send)
+def database_of(request: Request) -> AsyncEngine:
+    state = request.app.state
+    if state.watch.silent:
+        raise TimeoutError
+    database: AsyncEngine = state.database
+    return database
 
 
 async def _database(request: Request) -> AsyncEngine:
-    database: AsyncEngine = request.app.state.database
-    return database
+    return database_of(request)
 
 
 def zone_of(request: Request) -> ZoneInfo:

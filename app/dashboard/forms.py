@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import Any, Literal
 
 from fastapi import Request
+from starlette.datastructures import FormData
 
 from app.dashboard.formats import prose, words
 from app.files.numbers import decimal_shown, read_number
@@ -77,6 +78,11 @@ def _plain(message: str) -> str:
     return prose(message).rstrip(".") + "."
 
 
+async def entries_of(request: Request) -> FormData:
+    """The stock form has a tick for each open order."""
+    return await request.form(max_files=1, max_fields=6000)
+
+
 class _IncompleteError(Exception):
     """Some text could not be read. The form has the errors."""
 
@@ -101,7 +107,7 @@ class Form:
 
     @classmethod
     async def posted(cls, fields: Iterable[Field], request: Request) -> "Form":
-        entries = (await request.form(max_fields=6000)).items()
+        entries = (await entries_of(request)).items()
         return cls(fields, {name: value for name, value in entries if isinstance(value, str)})
 
     def __getitem__(self, name: str) -> Field:

@@ -3,11 +3,22 @@
 from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
 
-from app.dashboard.pages import catalogue, compare, editing, imports, item, jobs, portfolio, today, what_if
+from app.dashboard.pages import (
+    catalogue,
+    compare,
+    editing,
+    imports,
+    item,
+    jobs,
+    portfolio,
+    sign_in,
+    today,
+    what_if,
+)
 from app.dashboard.rendering import STATIC
 
 
 def add_dashboard(app: FastAPI) -> None:
-    for page in (today, catalogue, item, editing, compare, what_if, portfolio, imports, jobs):
+    for page in (today, catalogue, item, editing, compare, what_if, portfolio, imports, jobs, sign_in):
         app.include_router(page.router)
     app.mount("/static", StaticFiles(directory=STATIC))

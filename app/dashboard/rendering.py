@@ -14,6 +14,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 
 from app import __version__
 from app.dashboard import formats
+from app.runtime.caller import current_caller
 
 STATIC = Path(__file__).with_name("static")
 _HEADERS = {
@@ -86,6 +87,8 @@ def render(request: Request, template: str, status: int = 200, /, **context: Any
     page = _templates.get_template(f"{template}.html").render(
         request=request,
         settings=request.app.state.settings,
+        user=current_caller(),
+        form_token=getattr(request.state, "form_token", ""),
         now=datetime.now(UTC),
         done=_DONE.get(request.query_params.get("done", "")),
         **context,

@@ -6,6 +6,7 @@ from typing import Annotated, TypeVar
 from fastapi import APIRouter, Depends, Request, Response
 
 from app.dashboard.rendering import render
+from app.dashboard.signing_in import require_key
 from app.inventory.errors import read_as
 from app.inventory.fields import Model, Name
 from app.services.errors import NotFoundError
@@ -23,7 +24,7 @@ def error_page(request: Request, problem: Problem) -> Response:
 
 
 def page_router() -> APIRouter:
-    return APIRouter(include_in_schema=False)
+    return APIRouter(include_in_schema=False, dependencies=[Depends(require_key)])
 
 
 def query_as(model: type[M], request: Request) -> M:

@@ -1,29 +1,29 @@
 """One worker process, started by the pool."""
 
 import asyncio
-import logging
 import os
-import signal
-import sys
-import threading
 from contextlib import suppress
 from uuid import UUID
 
 import procrastinate
+import structlog
 from procrastinate.exceptions import ConnectorException
+from psycopg_pool import PoolTimeout
 
 from app.inventory.simulation.simulate import warm_up
-from app.logs import configure_logging
-from app.memory import settle_memory
+from app.runtime.logs import configure_logging
+from app.runtime.memory import settle_memory
+from app.runtime.processes import stop_with_parent
 from app.services.execution import run_part
 from app.settings import Settings
 from app.storage.database import CONNECT_ARGUMENTS, create_engine, driver_url
 from app.storage.jobs import QUEUE_TASK
 
-logger = logging.getLogger(__name__)
+log = structlog.get_logger()
 
 # A running part gets this long to finish when the worker is stopped; then it goes back to the queue.
 GRACE_SECONDS = 5.0
+STOP_SECONDS = 3 * GRACE_SECONDS
 
 
 async def _requeue_stalled(queue: procrastinate.App, stalled_after: float) -> None:
@@ -34,7 +34,7 @@ async def _requeue_stalled(queue: procrastinate.App, stalled_after: float) -> No
         with suppress(ConnectorException):
             for job in await queue.job_manager.get_stalled_jobs(seconds_since_heartbeat=stalled_after):
                 await queue.job_manager.retry_job(job)
-                logger.warning("Job %s lost its worker, and is queued again", job.task_kwargs["job_id"])
+                log.warning("A job lost its worker, and is queued again", job=job.task_kwargs["job_id"])
 
 
 async def work(url: str, settings: Settings) -> None:
@@ -67,21 +67,16 @@ async def work(url: str, settings: Settings) -> None:
             await database.dispose()
 
 
-def _stop_with_parent() -> None:
-    # The pool holds the other end of standard input, which closes even when it is killed.
-    os.read(sys.stdin.fileno(), 1)
-    os.kill(os.getpid(), signal.SIGTERM)
-    threading.Event().wait(2 * GRACE_SECONDS)
-    os._exit(1)
-
-
 def main() -> None:
-    configure_logging()
-    threading.Thread(target=_stop_with_parent, daemon=True).start()
     settings = Settings()
+    configure_logging(settings)
+    stop_with_parent(STOP_SECONDS)
     assert settings.database_url is not None
     warm_up()
     settle_memory()
     # Requests come first when they share cores with the workers.
     os.nice(10)
-    asyncio.run(work(settings.database_url.get_secret_value(), settings))
+    try:
+        asyncio.run(work(settings.database_url.get_secret_value(), settings))
+    except (ConnectorException, PoolTimeout):
+        log.warning("A worker lost the database, and ends so as to start afresh")

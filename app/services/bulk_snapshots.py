@@ -18,6 +18,7 @@ from app.storage import bulk, items
 from app.storage.items import Key
 
 _BATCH = 500
+_MOST_ERRORS = 5
 
 
 class SnapshotEntry(Model):
@@ -46,6 +47,8 @@ def _failure(sku: Any, location: Any, refusal: Exception) -> SnapshotResult:
     sku, location = (
         text.encode(errors="replace").decode() if isinstance(text, str) else None for text in (sku, location)
     )
+    if isinstance(refusal, InputError):
+        refusal = InputError(refusal.field, refusal.message, refusal.others[: _MOST_ERRORS - 1])
     problem = problem_of(refusal)
     return SnapshotResult(sku=sku, location=location, status=problem.status, error=problem)
 

@@ -61,6 +61,7 @@ class Posting:
             item_version=state.version,
             policy_version=state.policy_version,
             decided_at=self.logged.created_at.astimezone(UTC),
+            decided_by=self.logged.created_by,
         )
 
 

@@ -20,6 +20,14 @@ class PreconditionError(Exception):
 class TooManyError(Exception):
     """The service has too much of this work already. The same request will succeed later."""
 
+    def __init__(self, message: str, retry_after: int) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
+
+
+class ForbiddenError(Exception):
+    """This caller may not do that."""
+
 
 class BadFileError(Exception):
     """An import was refused, and stored nothing."""

@@ -1,14 +1,14 @@
 """Carry out one part of a job. Safe to repeat: a part's first result is the one that counts."""
 
 import asyncio
-import logging
 from typing import Any
 from uuid import UUID
 
-from sqlalchemy.exc import DBAPIError
+import structlog
 from sqlalchemy.ext.asyncio import AsyncEngine
 
 from app.inventory import work
+from app.runtime.caller import Caller, act_for
 from app.services.backtests import BacktestItem
 from app.services.comparing import WhatIf
 from app.services.fits import FitCatalogue, FitHistory, FitItem
@@ -18,8 +18,9 @@ from app.services.portfolios import PlanPortfolio
 from app.services.problems import REFUSALS, Problem, problem, problem_of
 from app.services.tasks import Evaluate, Recommend, Simulate, Solve, Sweep, Task
 from app.storage import jobs
+from app.storage.database import OUTAGES
 
-logger = logging.getLogger(__name__)
+log = structlog.get_logger()
 
 TASKS: dict[str, type[Task]] = {
     task.type: task
@@ -51,6 +52,7 @@ async def run_part(database: AsyncEngine, job_id: UUID, number: int, threads: in
         part = await jobs.start_part(connection, job_id, number) if job else None
     if job is None or part is None:
         return
+    act_for(Caller(job.created_by, job.request_id))
     if part.attempts > MOST_ATTEMPTS:
         detail = f"The job ended its worker {MOST_ATTEMPTS} times, and was given up."
         await _fail(database, job_id, problem(500, detail))
@@ -76,10 +78,10 @@ async def run_part(database: AsyncEngine, job_id: UUID, number: int, threads: in
         async with database.begin() as connection:
             await jobs.forgive_attempt(connection, job_id, number)
         raise
-    except DBAPIError:
+    except OUTAGES:
         raise
     except Exception:
-        logger.exception("Job %s failed", job_id)
+        log.exception("A job met an internal error", job=job_id)
         detail = "The job met an internal error. The worker's log has the details."
         await _fail(database, job_id, problem(500, detail))
 
@@ -106,8 +108,10 @@ async def _succeed(database: AsyncEngine, job_id: UUID, number: int, task: Task,
             results = await jobs.finish_part(connection, job_id, number, result)
             if results is not None:
                 await jobs.finish(connection, job_id, "succeeded", task.combine(results, job_id))
+                log.info("job", job=job_id, type=task.type, status="succeeded")
 
 
 async def _fail(database: AsyncEngine, job_id: UUID, error: Problem) -> None:
     async with database.begin() as connection:
         await jobs.finish(connection, job_id, "failed", error=error.model_dump(mode="json"))
+    log.info("job", job=job_id, status="failed", problem=error.status)

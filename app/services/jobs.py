@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any, Literal
@@ -11,12 +12,15 @@ from sqlalchemy.ext.asyncio import AsyncEngine
 
 from app.inventory import work
 from app.inventory.fields import Model
-from app.services.errors import ConflictError, NotFoundError
+from app.runtime.caller import current_caller
+from app.runtime.processes import STOPPING
+from app.services.errors import ConflictError, ForbiddenError, NotFoundError, TooManyError
 from app.services.paging import Page, Paging
 from app.services.problems import Problem
 from app.services.tasks import Task
 from app.storage import jobs
 from app.storage.bulk import Row
+from app.storage.database import OUTAGES
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -37,6 +41,8 @@ class Job(Model):
     """What the route would have answered at once. Lists of jobs leave it out."""
     error: Problem | None
     created_at: datetime
+    created_by: str | None
+    """The name of the key."""
     started_at: datetime | None
     finished_at: datetime | None
 
@@ -46,7 +52,7 @@ def _job(row: Row) -> Job:
     return Job(
         **{
             name: getattr(row, name)
-            for name in ("id", "type", "sku", "location", "status", "result", "error")
+            for name in ("id", "type", "sku", "location", "status", "result", "error", "created_by")
         },
         group=row.item_group,
         **{name: moment and moment.astimezone(UTC) for name, moment in times.items()},
@@ -65,24 +71,38 @@ async def perform(database: AsyncEngine, task: Task, wait: float) -> Model:
 
 
 async def enqueue(database: AsyncEngine, task: Task) -> UUID:
-    shares = await task.plan(database)
+    if limit := current_caller().queue_limit:
+        async with database.connect() as connection:
+            waiting = sum(row.jobs for row in await jobs.unfinished(connection))
+        if waiting >= limit:
+            raise TooManyError(
+                f"The job queue is at its limit of {limit:,} (RESTOCK_MAX_QUEUED_JOBS). Try again later.", 5
+            )
+    shares, request = await task.plan(database), await asyncio.to_thread(task.model_dump, mode="json")
     async with database.begin() as connection:
-        return await jobs.add(connection, task.type, task.model_dump(mode="json"), shares, task.attachment)
+        return await jobs.add(connection, task.type, request, shares, task.attachment)
 
 
 async def get_job(database: AsyncEngine, job_id: UUID, wait: float = 0.0) -> Job:
-    started = time.monotonic()
+    """Waiting ends early when the process stops or the database goes: the caller must get the job's id."""
+    started, job = time.monotonic(), await _find(database, job_id)
     deadline = started + min(wait, LONGEST_WAIT)
-    while True:
-        async with database.connect() as connection:
-            row = await jobs.find(connection, job_id)
-        if row is None:
-            raise NotFoundError(f"There is no job {job_id}.")
-        now = time.monotonic()
-        if row.status not in jobs.UNFINISHED or now >= deadline:
-            return _job(row)
-        # Waiting a tenth of the time so far adds little to a short job and little load for a long one.
-        await asyncio.sleep(min(deadline - now, 0.25, 0.01 + (now - started) / 10))
+    with suppress(*OUTAGES):
+        while (
+            job.status in jobs.UNFINISHED and (now := time.monotonic()) < deadline and not STOPPING.is_set()
+        ):
+            # Waiting a tenth of the time so far adds little to a short job and little load for a long one.
+            await asyncio.sleep(min(deadline - now, 0.25, 0.01 + (now - started) / 10))
+            job = await _find(database, job_id)
+    return job
+
+
+async def _find(database: AsyncEngine, job_id: UUID) -> Job:
+    async with database.connect() as connection:
+        row = await jobs.find(connection, job_id)
+    if row is None:
+        raise NotFoundError(f"There is no job {job_id}.")
+    return _job(row)
 
 
 async def request_of(database: AsyncEngine, job: Job, kind: str) -> dict[str, Any]:
@@ -94,6 +114,9 @@ async def request_of(database: AsyncEngine, job: Job, kind: str) -> dict[str, An
 
 async def cancel_job(database: AsyncEngine, job_id: UUID) -> Job:
     """Policies that a catalogue job has already activated stay active."""
+    caller = current_caller()
+    if not caller.may_write and (await _find(database, job_id)).created_by != caller.name:
+        raise ForbiddenError("A key with the scope read may cancel only its own jobs.")
     async with database.begin() as connection:
         await jobs.finish(connection, job_id, "cancelled")
     job = await get_job(database, job_id)

@@ -9,9 +9,17 @@ from app.inventory.errors import FieldError, InputError
 from app.inventory.fields import Model
 from app.inventory.work import OverBudgetError
 from app.services.compute import too_large
-from app.services.errors import BadFileError, ConflictError, NotFoundError, PreconditionError, TooManyError
+from app.services.errors import (
+    BadFileError,
+    ConflictError,
+    ForbiddenError,
+    NotFoundError,
+    PreconditionError,
+    TooManyError,
+)
 
 STATUSES: dict[type[Exception], int] = {
+    ForbiddenError: 403,
     NotFoundError: 404,
     ConflictError: 409,
     PreconditionError: 412,
@@ -35,9 +43,10 @@ class Problem(Model):
 
 
 def problem(status: int, detail: str) -> Problem:
-    # Python changed its name for 422 in 3.13.
+    # Python changed these two names in 3.13.
+    renamed = {413: "Content Too Large", 422: "Unprocessable Content"}
     return Problem(
-        title="Unprocessable Content" if status == 422 else HTTPStatus(status).phrase,
+        title=renamed.get(status, HTTPStatus(status).phrase),
         status=status,
         detail=detail,
     )

@@ -39,6 +39,8 @@ class StoredItem(Draft):
     location: str
     version: int
     updated_at: datetime
+    updated_by: str | None
+    """The name of the key."""
 
     @property
     def etag(self) -> str:
@@ -69,6 +71,8 @@ class PolicyVersion(Origin):
     item: Draft
     """The item as it was then."""
     created_at: datetime
+    created_by: str | None
+    """The name of the key."""
 
     @property
     def policy(self) -> Policy:
@@ -94,6 +98,8 @@ class StoredDecision(Decision):
     item_version: int
     policy_version: int
     decided_at: datetime
+    decided_by: str | None
+    """The name of the key whose snapshot or change led to it."""
 
     @property
     def etag(self) -> str:
@@ -102,6 +108,7 @@ class StoredDecision(Decision):
 
 class LoggedDecision(StoredDecision):
     snapshot: Snapshot
+    snapshot_by: str | None
     item: Item
     policy: AnyPolicy
 
@@ -133,6 +140,7 @@ def stored_item(row: Row) -> StoredItem:
         location=row.location,
         version=row.version,
         updated_at=row.created_at.astimezone(UTC),
+        updated_by=row.created_by,
     )
 
 
@@ -146,6 +154,7 @@ def _policy_fields(row: Row, active_version: int | None, item_version: int) -> d
         "item_version": row.item_version,
         "item": row.item_document,
         "created_at": row.created_at.astimezone(UTC),
+        "created_by": row.created_by,
     }
 
 
@@ -167,6 +176,7 @@ def _decision_fields(row: Row, key: Key, current: bool) -> dict[str, Any]:
         **key._asdict(),
         "current": current,
         "decided_at": row.created_at.astimezone(UTC),
+        "decided_by": row.created_by,
     }
 
 
@@ -178,6 +188,7 @@ def logged_decision(row: Row, key: Key) -> LoggedDecision:
     return LoggedDecision(
         **_decision_fields(row, key, bool(row.current)),
         snapshot=row.snapshot,
+        snapshot_by=row.snapshot_by,
         item=row.item,
         policy=row.policy,
     )

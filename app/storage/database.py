@@ -3,15 +3,25 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sqlalchemy import URL, make_url
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy import URL, exc, make_url
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
 
 from app.settings import Settings
 from app.storage.embedded.server import embedded_server
 from app.storage.errors import SetupError
 
-CONNECT_ARGUMENTS = {"connect_timeout": 5, "client_encoding": "utf8"}
+APPLICATION = "restock"
+CONNECT_ARGUMENTS = {
+    "connect_timeout": 5,
+    "client_encoding": "utf8",
+    "application_name": APPLICATION,
+    # A server that vanishes without a word is given up after about 20 seconds, not two hours.
+    "keepalives_idle": 5,
+    "keepalives_interval": 5,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 20_000,
+}
+OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, TimeoutError)
 
 
 @contextmanager
@@ -27,10 +37,13 @@ def database_url(settings: Settings, *, share: bool = True) -> Iterator[str]:
 def driver_url(url: str) -> URL:
     try:
         parsed = make_url(url)
-    except (ArgumentError, ValueError):
+    except (exc.ArgumentError, ValueError):
         parsed = None
     if parsed is None or parsed.get_backend_name() not in ("postgres", "postgresql"):
         raise SetupError("RESTOCK_DATABASE_URL must look like postgresql://user:password@host:5432/database")
+    # The rest of such a password would be taken for the host, and appear in every connection error.
+    if "@" in f"{parsed.host}{parsed.database}":
+        raise SetupError("In RESTOCK_DATABASE_URL, write an @ in the password as %40, or use PGPASSWORD.")
     return parsed.set(drivername="postgresql+psycopg")
 
 

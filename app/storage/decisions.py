@@ -85,7 +85,7 @@ class Selection:
 async def add(
     connection: AsyncConnection, made: Sequence[tuple[Row, int, Decision | None]]
 ) -> dict[int, Row]:
-    """Takes each item's state, the snapshot's id and the decision. Gives `id` and `created_at` by item."""
+    """Takes each item's state, the snapshot's id and the decision. Gives the new rows by item."""
     rows = [
         {
             "item_id": item.id,
@@ -98,7 +98,7 @@ async def add(
     ]
     return {
         row.item_id: row
-        for row in await insert_many(connection, decisions, rows, "item_id", "id", "created_at")
+        for row in await insert_many(connection, decisions, rows, "item_id", "id", "created_at", "created_by")
     }
 
 
@@ -175,6 +175,11 @@ async def count_current(
     return (await connection.execute(sa.select(*counts))).one()
 
 
+async def count_by_action(connection: AsyncConnection) -> Sequence[Row]:
+    actions = _current["regular_action", "emergency_action"]
+    return (await connection.execute(sa.select(*actions, sa.func.count()).group_by(*actions))).all()
+
+
 async def log_page(
     connection: AsyncConnection, item_id: int, after: Sequence[Any] | None, limit: int
 ) -> Sequence[Row]:
@@ -183,7 +188,9 @@ async def log_page(
     query = sa.select(decisions, *(table.c.document.label(name) for name, table in inputs.items()))
     for table in inputs.values():
         query = query.join_from(decisions, table)
-    query = query.add_columns((_current.decision_id == decisions.c.id).label("current"))
+    query = query.add_columns(
+        (_current.decision_id == decisions.c.id).label("current"), snapshots.c.created_by.label("snapshot_by")
+    )
     query = query.outerjoin(current_decisions, _current.item_id == decisions.c.item_id)
     if after:
         query = query.where(decisions.c.id < after[0])

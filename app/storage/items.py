@@ -28,7 +28,8 @@ def in_scope(group: str | None, location: str | None) -> list[sa.ColumnElement[b
 
 
 _WITH_DOCUMENT = sa.select(
-    *(column for column in items.c if column.name != "words"), *item_versions.c["document", "created_at"]
+    *(column for column in items.c if column.name != "words"),
+    *item_versions.c["document", "created_at", "created_by"],
 ).outerjoin(
     item_versions, (item_versions.c.item_id == items.c.id) & (item_versions.c.version == items.c.version)
 )

@@ -6,15 +6,21 @@ from uuid import UUID, uuid4
 
 import procrastinate
 import sqlalchemy as sa
-from sqlalchemy.dialects.postgresql import JSONB
+from sqlalchemy.dialects.postgresql import JSONB, insert
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from app.storage.bulk import Row
 from app.storage.items import Key
-from app.storage.tables import job_parts, jobs
+from app.storage.tables import job_parts, job_totals, jobs
 
 QUEUE_TASK = "run_part"
 UNFINISHED = ("queued", "running")
+SECONDS_BUCKETS = (0.1, 0.5, 1.0, 5.0, 15.0, 60.0, 300.0, 1800.0, float("inf"))
+REQUEUE_ALL = sa.text(
+    "INSERT INTO procrastinate_jobs (queue_name, task_name, args) "
+    "SELECT 'default', :task, jsonb_build_object('job_id', job_id, 'number', number) FROM job_parts "
+    "WHERE result IS NULL"
+).bindparams(task=QUEUE_TASK)
 
 # It never opens a pool of its own: it writes on the connection of the job's transaction.
 _queue = procrastinate.App(connector=procrastinate.PsycopgConnector())
@@ -93,7 +99,9 @@ async def request_of(connection: AsyncConnection, job_id: UUID) -> dict[str, Any
 
 
 async def lock_unfinished(connection: AsyncConnection, job_id: UUID) -> Row | None:
-    query = sa.select(jobs.c.type, jobs.c.request).where(jobs.c.id == job_id, jobs.c.status.in_(UNFINISHED))
+    query = sa.select(*jobs.c["type", "request", "created_by", "request_id"]).where(
+        jobs.c.id == job_id, jobs.c.status.in_(UNFINISHED)
+    )
     return (await connection.execute(query.with_for_update(key_share=True))).first()
 
 
@@ -141,7 +149,36 @@ async def finish(
 ) -> None:
     """End the job unless it has ended. Removing its parts is what tells their workers to stop."""
     ending = jobs.update().where(jobs.c.id == job_id, jobs.c.status.in_(UNFINISHED))
-    await connection.execute(
-        ending.values(status=status, result=result, error=error, finished_at=sa.func.now())
-    )
+    ending = ending.values(status=status, result=result, error=error, finished_at=sa.func.clock_timestamp())
+    job = (await connection.execute(ending.returning(*jobs.c["type", "started_at", "finished_at"]))).first()
     await connection.execute(job_parts.delete().where(job_parts.c.job_id == job_id))
+    if job and job.started_at:
+        await _add_to_totals(connection, job.type, status, (job.finished_at - job.started_at).total_seconds())
+
+
+async def _add_to_totals(connection: AsyncConnection, kind: str, status: str, seconds: float) -> None:
+    bucket = next(edge for edge in SECONDS_BUCKETS if seconds <= edge)
+    adding = insert(job_totals).values(
+        type=kind, status=status, within_seconds=bucket, jobs=1, seconds=seconds
+    )
+    changes = {name: job_totals.c[name] + adding.excluded[name] for name in ("jobs", "seconds")}
+    await connection.execute(adding.on_conflict_do_update(constraint=job_totals.primary_key, set_=changes))
+
+
+async def totals(connection: AsyncConnection) -> Sequence[Row]:
+    return (await connection.execute(sa.select(job_totals))).all()
+
+
+async def unfinished(connection: AsyncConnection) -> Sequence[Row]:
+    """By `status`: the number of `jobs`, and the `age` of the oldest."""
+    age = sa.func.now() - sa.func.min(jobs.c.created_at)
+    query = sa.select(jobs.c.status, sa.func.count().label("jobs"), age.label("age"))
+    return (await connection.execute(query.where(jobs.c.finished_at.is_(None)).group_by(jobs.c.status))).all()
+
+
+async def live_workers(connection: AsyncConnection, stalled_after: float) -> int:
+    query = sa.text(
+        "SELECT count(*) FROM procrastinate_workers WHERE last_heartbeat > now() - make_interval(secs "
+        "=> :seconds)"
+    )
+    return int(await connection.scalar(query, {"seconds": stalled_after}) or 0)

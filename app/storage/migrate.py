@@ -37,29 +37,46 @@ def transaction(url: str) -> Iterator[sa.Connection]:
         yield connection
 
 
-def _pending(connection: sa.Connection, config: Config) -> bool:
-    scripts = ScriptDirectory.from_config(config)
-    current = MigrationContext.configure(connection).get_current_revision()
-    if current and current not in {script.revision for script in scripts.walk_revisions()}:
+def require_known(revision: str, holder: str) -> None:
+    if revision not in {
+        script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()
+    }:
         raise SetupError(
-            f"The database is at revision {current}, which is newer than this Restock. Upgrade Restock."
+            f"The {holder} is at revision {revision}, which is newer than this Restock. Upgrade Restock."
         )
-    return current != scripts.get_current_head()
+
+
+def revision_of(connection: sa.Connection) -> str | None:
+    revision = MigrationContext.configure(connection).get_current_revision()
+    if revision:
+        require_known(revision, "database")
+    return revision
+
+
+def _pending(connection: sa.Connection) -> bool:
+    return revision_of(connection) != ScriptDirectory.from_config(_config()).get_current_head()
+
+
+def take_turn(connection: sa.Connection) -> None:
+    connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+
+
+def upgrade(connection: sa.Connection, revision: str) -> None:
+    config = _config()
+    config.attributes["connection"] = connection
+    command.upgrade(config, revision)
 
 
 def migrate(url: str) -> bool:
     """True if there was anything to do."""
-    config = _config()
     with transaction(url) as connection:
-        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-        if not _pending(connection, config):
-            return False
-        config.attributes["connection"] = connection
-        command.upgrade(config, "head")
-    return True
+        take_turn(connection)
+        if pending := _pending(connection):
+            upgrade(connection, "head")
+    return pending
 
 
 def require_current(url: str) -> None:
     with transaction(url) as connection:
-        if _pending(connection, _config()):
+        if _pending(connection):
             raise SetupError("The database's schema is not up to date. Run `restock migrate` first.")

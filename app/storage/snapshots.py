@@ -24,7 +24,9 @@ def digest(document: dict[str, Any]) -> str:
 _WANTED = given(snapshots, ("item_id", "digest"))
 _KNOWN = (
     sa.select(
-        snapshots.c.item_id, snapshots.c.id.label("snapshot_id"), *decisions.c["id", "document", "created_at"]
+        snapshots.c.item_id,
+        snapshots.c.id.label("snapshot_id"),
+        *decisions.c["id", "document", "created_at", "created_by"],
     )
     .join_from(
         _WANTED,

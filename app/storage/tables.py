@@ -1,9 +1,11 @@
-"""The schema. Versions, snapshots and decisions are only ever added; `items` points at the current ones."""
+"""The schema. Versions, snapshots and decisions are never changed; `items` points at the current ones."""
 
 from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import JSONB, TSVECTOR
+
+from app.runtime.caller import current_caller
 
 metadata = sa.MetaData(
     naming_convention={
@@ -28,6 +30,10 @@ def _item_id(**options: Any) -> sa.Column[int]:
 
 def _created_at() -> sa.Column[Any]:
     return sa.Column("created_at", sa.DateTime(timezone=True), nullable=False, server_default=sa.func.now())
+
+
+def _created_by() -> sa.Column[str]:
+    return sa.Column("created_by", sa.Text, default=lambda: current_caller().name)
 
 
 def _refers_to(table: str, version: str) -> sa.ForeignKeyConstraint:
@@ -60,6 +66,7 @@ item_versions = sa.Table(
     sa.Column("version", sa.Integer, primary_key=True),
     sa.Column("document", JSONB, nullable=False),
     _created_at(),
+    _created_by(),
 )
 
 policies = sa.Table(
@@ -72,6 +79,7 @@ policies = sa.Table(
     # How it was found: method, options, performance and warnings.
     sa.Column("origin", JSONB, nullable=False),
     _created_at(),
+    _created_by(),
     _refers_to("item_versions", "item_version"),
 )
 
@@ -84,6 +92,7 @@ snapshots = sa.Table(
     sa.Column("digest", sa.LargeBinary, nullable=False),
     sa.Column("document", JSONB, nullable=False),
     _created_at(),
+    _created_by(),
     sa.UniqueConstraint("item_id", "digest"),
 )
 
@@ -97,10 +106,11 @@ decisions = sa.Table(
     sa.Column("policy_version", sa.Integer, nullable=False),
     sa.Column("document", JSONB, nullable=False),
     _created_at(),
+    _created_by(),
     _refers_to("item_versions", "item_version"),
     _refers_to("policies", "policy_version"),
     sa.UniqueConstraint("snapshot_id", "item_version", "policy_version"),
-    sa.Index("decisions_by_item", "item_id", "id"),
+    sa.Index("decisions_by_item", "item_id", "id", unique=True),
 )
 
 # What lists filter and sort by is copied here, so that a page is one index scan at any size.
@@ -109,7 +119,9 @@ current_decisions = sa.Table(
     "current_decisions",
     metadata,
     _item_id(primary_key=True),
-    sa.Column("decision_id", sa.BigInteger, sa.ForeignKey("decisions.id"), nullable=False),
+    sa.Column("decision_id", sa.BigInteger, nullable=False),
+    # With the item, so that removing an old decision checks one row here rather than all.
+    sa.ForeignKeyConstraint(["item_id", "decision_id"], ["decisions.item_id", "decisions.id"]),
     sa.Column("location", _Key, nullable=False),
     sa.Column("item_group", _Key),
     sa.Column("regular_action", sa.Text, nullable=False),
@@ -150,10 +162,13 @@ jobs = sa.Table(
     sa.Column("result", sa.JSON(none_as_null=True)),
     sa.Column("error", _Optional),
     _created_at(),
+    _created_by(),
     sa.Column("started_at", sa.DateTime(timezone=True)),
     sa.Column("finished_at", sa.DateTime(timezone=True)),
     # What it is about. The request says so too, but may be very large.
     *(sa.Column(name, _Key) for name in ("sku", "location", "item_group")),
+    sa.Column("request_id", sa.Text, default=lambda: current_caller().request_id),
+    sa.Index("jobs_by_end", "finished_at"),
     sa.Index("jobs_by_item", "sku", "location", "number"),
 )
 
@@ -168,4 +183,43 @@ job_parts = sa.Table(
     sa.Column("attempts", sa.Integer, nullable=False, server_default="0"),
     sa.Column("progress", sa.Float, nullable=False, server_default="0"),
     sa.Column("result", sa.JSON(none_as_null=True)),
+)
+
+# A histogram of job times that outlives the jobs, wherever their workers ran.
+job_totals = sa.Table(
+    "job_totals",
+    metadata,
+    sa.Column("type", sa.Text, primary_key=True),
+    sa.Column("status", sa.Text, primary_key=True),
+    sa.Column("within_seconds", sa.Float, primary_key=True),
+    sa.Column("jobs", sa.BigInteger, nullable=False),
+    sa.Column("seconds", sa.Float, nullable=False),
+)
+
+api_keys = sa.Table(
+    "api_keys",
+    metadata,
+    sa.Column("name", _Key, primary_key=True),
+    sa.Column("digest", sa.LargeBinary, nullable=False),
+    sa.Column("scope", sa.Text, nullable=False),
+    _created_at(),
+    sa.Column("revoked_at", sa.DateTime(timezone=True)),
+)
+
+# Apart from `api_keys`, because RESTOCK_API_KEY has no row there.
+key_usage = sa.Table(
+    "key_usage",
+    metadata,
+    sa.Column("name", _Key, primary_key=True),
+    sa.Column("requests", sa.BigInteger, nullable=False),
+    sa.Column("last_used_at", sa.DateTime(timezone=True), nullable=False),
+)
+
+sessions = sa.Table(
+    "sessions",
+    metadata,
+    sa.Column("digest", sa.LargeBinary, primary_key=True),
+    sa.Column("key_name", sa.Text, nullable=False),
+    sa.Column("proof", sa.LargeBinary, nullable=False),
+    sa.Column("expires_at", sa.DateTime(timezone=True), nullable=False),
 )

@@ -37,7 +37,9 @@ def drop(page, content):
 
 def drawn(page, index=0):
     """The series of a chart as the library holds them."""
-    script = "index => window.Chart?.getChart(document.querySelectorAll('canvas')[index] ?? '')?.data.datasets"
+    script = (
+        "index => window.Chart?.getChart(document.querySelectorAll('canvas')[index] ?? '')?.data.datasets"
+    )
     for _ in range(300):
         if series := page.evaluate(
             f"index => ({script})(index)?.map(one => [one.label, [...one.data]])", index

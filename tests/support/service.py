@@ -1,5 +1,6 @@
 """Real Restock processes for tests and benchmarks."""
 
+import json
 import os
 import shutil
 import socket
@@ -32,6 +33,10 @@ def reachable_folder():
 def environment(**settings):
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("RESTOCK_")}
     return inherited | {f"RESTOCK_{name.upper()}": str(value) for name, value in settings.items()}
+
+
+def bearer(key):
+    return {"Authorization": f"Bearer {key}"}
 
 
 def free_port():
@@ -68,6 +73,15 @@ class Command:
     def log(self):
         return Path(self.output.name).read_text()
 
+    @property
+    def events(self):
+        return [json.loads(line) for line in self.log.splitlines(keepends=True) if line.endswith("}\n")]
+
+    @property
+    def complaints(self):
+        """Lines of the log that are not routine, or not JSON."""
+        return [line for line in self.log.splitlines() if '"level":"info"' not in line]
+
     def children(self, marker):
         found = []
         for child in psutil.Process(self.process.pid).children():
@@ -96,7 +110,10 @@ class Service(Command):
     def __init__(self, *arguments, **settings):
         port = free_port()
         super().__init__("serve", "--port", port, *arguments, **settings)
-        self.client = httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=150, trust_env=False)
+        headers = bearer(settings["api_key"]) if "api_key" in settings else {}
+        self.client = httpx.Client(
+            base_url=f"http://127.0.0.1:{port}", headers=headers, timeout=150, trust_env=False
+        )
         try:
             eventually(self.is_ready, 240)
         except BaseException:

@@ -14,7 +14,7 @@ import psutil
 import psycopg
 from sqlalchemy import URL
 
-from app.processes import Keeper, Process
+from app.runtime.processes import Keeper, Process
 from app.storage.embedded.account import MAJOR_VERSION, Account, account_for, programs_for
 from app.storage.errors import SetupError
 

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from app.api import examples
 from app.api.errors import body_is, documented
+from app.api.metrics import counted
 from app.api.parameters import (
     Conditions,
     Database,
@@ -56,6 +57,7 @@ class ItemToStore(Draft):
     location: str | None = _READ_ONLY
     version: int | None = _READ_ONLY
     updated_at: datetime | None = _READ_ONLY
+    updated_by: str | None = _READ_ONLY
 
 
 def _parameters_only(body: Any) -> Any:
@@ -131,7 +133,9 @@ async def post_snapshot(
     An older one is logged, and does not become current.
     """
     with body_is("snapshot"):
-        return answer(await decisions.post_snapshot(database, key, snapshot.in_utc(zone_of(request))))
+        return answer(
+            counted(await decisions.post_snapshot(database, key, snapshot.in_utc(zone_of(request))))
+        )
 
 
 @daily.get(

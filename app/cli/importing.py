@@ -6,14 +6,14 @@ from typing import Any
 
 from rich.console import Console
 from rich.progress import Progress
+from sqlalchemy.ext.asyncio import AsyncEngine
 
 from app.inventory import work
 from app.inventory.errors import read_as
-from app.memory import settle_memory
+from app.runtime.memory import settle_memory
 from app.services.importing.session import ImportReport
 from app.services.importing.task import Import
 from app.services.problems import REFUSALS, problem_of
-from app.storage.database import create_engine
 from app.storage.errors import SetupError
 
 
@@ -23,10 +23,10 @@ def pairs(arguments: list[str] | None) -> dict[str, str]:
     return {name: value for name, _, value in (argument.rpartition("=") for argument in arguments or ())}
 
 
-async def import_file(url: str, request: dict[str, Any], file: Path) -> bool:
+async def import_file(database: AsyncEngine, request: dict[str, Any], file: Path) -> bool:
     """Whether the file was stored, or in a dry run would be."""
     settle_memory()
-    database, meter = create_engine(url, connections=1), work.Meter(float("inf"))
+    meter = work.Meter(float("inf"))
     errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     try:
         task = read_as(Import, request, "").with_attachment(file.read_bytes())
@@ -44,8 +44,6 @@ async def import_file(url: str, request: dict[str, Any], file: Path) -> bool:
             )
         )
         return False
-    finally:
-        await database.dispose()
     for line in (*map(str, report.errors), *(f"Warning: {warning.message}" for warning in report.warnings)):
         errors.print(line)
     print(_summary(report))

@@ -9,11 +9,9 @@ from starlette.datastructures import UploadFile
 from starlette.exceptions import HTTPException
 
 from app.api import examples
-from app.api.errors import documented
 from app.api.parameters import Database, Wait, zone_of
 from app.api.responses import MAY_QUEUE, performed
 from app.files.options import FileKind
-from app.files.sheets import LARGEST_FILE
 from app.inventory.errors import InputError, read_as
 from app.services.importing.session import ImportOptions, ImportReport
 from app.services.importing.task import Import
@@ -52,26 +50,16 @@ class _InQuery(ImportOptions):
 
 
 async def _content(request: Request) -> bytes:
-    chunks, size = [], 0
-    async for chunk in request.stream():
-        size += len(chunk)
-        if size > LARGEST_FILE:
-            raise HTTPException(413, f"A file can have at most {LARGEST_FILE // 2**20} MB. Split it.")
-        chunks.append(chunk)
-    body = b"".join(chunks)
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        return body
-
-    async def replayed() -> dict[str, Any]:
-        return {"type": "http.request", "body": body}
-
+        return await request.body()
     try:
-        async with Request(request.scope, replayed).form(max_files=2, max_fields=10) as form:
+        async with request.form(max_files=2, max_fields=10) as form:
             parts = [part for _, part in form.multi_items()]
             if len(parts) == 1 and isinstance(parts[0], UploadFile):
                 return await parts[0].read()
-    except (HTTPException, ValueError):
-        pass
+    except (HTTPException, ValueError) as error:
+        if getattr(error, "status_code", 400) != 400:
+            raise
     raise InputError("file", "Send one file and nothing else in the form. Options go in the query string")
 
 
@@ -102,7 +90,7 @@ def _add_importer(kind: FileKind) -> None:
             "answer is 422."
         ),
         response_model=ImportReport,
-        responses=MAY_QUEUE | documented(413),
+        responses=MAY_QUEUE,
         openapi_extra={"requestBody": {"required": True, "content": content}},
     )
 

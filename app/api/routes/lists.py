@@ -1,11 +1,13 @@
 """Routes over the whole catalogue's snapshots, decisions and policies."""
 
+import asyncio
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import Field, SkipValidation
 
 from app.api import examples
+from app.api.metrics import counted
 from app.api.parameters import Conditions, Database, Filter, Pages, Search, old_before, zone_of
 from app.api.responses import MAY_BE_UNCHANGED, answer, conditional, download
 from app.files.exports import MEDIA_TYPES, Format
@@ -93,7 +95,11 @@ async def post_many_snapshots(
     ],
 ) -> Response:
     """Each entry gets its decision or its error. A bad entry does not hold up the others."""
-    return answer(await post_snapshots(database, body.items, zone_of(request)))
+    results = await post_snapshots(database, body.items, zone_of(request))
+    for result in results.items:
+        if result.decision:
+            counted(result.decision)
+    return await asyncio.to_thread(answer, results)
 
 
 @managing.get(

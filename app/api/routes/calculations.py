@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Request, Response
 
 from app.api import examples
+from app.api.metrics import counted
 from app.api.parameters import Database, Wait, zone_of
 from app.api.responses import MAY_QUEUE, answer, performed
 from app.inventory.decisions.decision import Decision
@@ -48,7 +49,7 @@ async def decide(
     ],
 ) -> Response:
     """Order now? From the emergency source? How much, and why? Nothing is stored."""
-    return answer(await decision_on(body.item, body.policy, body.snapshot.in_utc(zone_of(request))))
+    return answer(counted(await decision_on(body.item, body.policy, body.snapshot.in_utc(zone_of(request)))))
 
 
 @choosing.post(

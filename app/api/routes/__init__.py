@@ -1,0 +1,1 @@
+"""The routes under /v1. Each reads a request, calls one service, and answers."""

@@ -1,0 +1,99 @@
+"""Commands on the stored data."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app.cli.common import DataDir, Demo, on_database, start
+from app.storage.errors import SetupError
+
+commands = typer.Typer()
+
+_Source = Annotated[Path, typer.Argument(exists=True, dir_okay=False, readable=True)]
+
+
+@commands.command("migrate")
+def migrate_command(data_dir: DataDir = None) -> None:
+    """Bring the database's schema up to date."""
+    from app.storage.database import database_url
+    from app.storage.migrate import migrate
+
+    with database_url(start(data_dir)) as url:
+        typer.echo("Migrated." if migrate(url) else "Already up to date.")
+
+
+@commands.command("import")
+def import_command(
+    kind: Annotated[str, typer.Argument(help="items, demand, stock or open-orders")],
+    file: _Source,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the file, and store nothing.")] = False,
+    skip_bad_rows: Annotated[
+        bool, typer.Option("--skip-bad-rows", help="Store the good rows in any case.")
+    ] = False,
+    default: Annotated[
+        list[str] | None, typer.Option(help="FIELD=VALUE for items that lack the field.")
+    ] = None,
+    mapping: Annotated[list[str] | None, typer.Option("--map", help="HEADING=FIELD for a column.")] = None,
+    option: Annotated[
+        list[str] | None, typer.Option(help="NAME=VALUE for any other option, such as decimal=comma.")
+    ] = None,
+    data_dir: DataDir = None,
+    demo: Demo = False,
+) -> None:
+    """Import a CSV, TSV or Excel file. Exits with 1 if nothing could be stored."""
+    from app.cli.importing import import_file, pairs
+
+    settings = start(data_dir, demo)
+    options = {
+        "dry_run": dry_run,
+        "skip_bad_rows": skip_bad_rows,
+        "defaults": pairs(default),
+        "mapping": pairs(mapping),
+        **pairs(option),
+    }
+    request = {"kind": kind, "options": options, "zone": settings.timezone}
+    raise typer.Exit(0 if on_database(settings, lambda database: import_file(database, request, file)) else 1)
+
+
+@commands.command()
+def backup(
+    file: Annotated[Path, typer.Argument(dir_okay=False)], data_dir: DataDir = None, demo: Demo = False
+) -> None:
+    """Write all data to a file. The service can keep running."""
+    from app.storage.backup import back_up
+    from app.storage.database import database_url
+
+    settings = start(data_dir, demo)
+    if not (settings.database_url or settings.data_dir.expanduser().exists()):
+        raise SetupError(f"There is no data folder {settings.data_dir}. Check --data-dir.")
+    with database_url(settings) as url:
+        typer.echo(f"Saved {back_up(url, file)} to {file}.")
+
+
+@commands.command("restore")
+def restore_command(
+    file: _Source,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Delete the data that the database holds.")
+    ] = False,
+    data_dir: DataDir = None,
+    demo: Demo = False,
+) -> None:
+    """Load a backup into an empty database, and migrate it. Stop the service first."""
+    from app.storage.backup import restore
+    from app.storage.database import database_url
+
+    with database_url(start(data_dir, demo)) as url:
+        typer.echo(f"Restored {restore(url, file, replace=replace)}.")
+
+
+@commands.command("prune")
+def prune_command(data_dir: DataDir = None) -> None:
+    """Remove old jobs and snapshots now, as `serve` does every hour."""
+    from app.services.retention import prune
+
+    settings = start(data_dir)
+    removed = on_database(settings, lambda database: prune(database, settings, datetime.now(UTC)))
+    typer.echo(f"Removed {removed['jobs']:,} job(s) and {removed['snapshots']:,} snapshot(s).")
