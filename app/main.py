@@ -15,6 +15,7 @@ from app.api.middleware.access import Access
 from app.api.middleware.bodies import BodyLimits
 from app.api.middleware.observing import Observing
 from app.api.middleware.paths import KeepSkusEncoded
+from app.api.middleware.shortcuts import Shortcuts
 from app.api.routes import calculations, catalogue, history, imports, jobs, lists, portfolios
 from app.dashboard.mounting import add_dashboard
 from app.dashboard.routing import error_page
@@ -60,6 +61,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
 
 def _add_middleware(app: FastAPI, settings: Settings) -> None:
     """From the innermost to the outermost."""
+    app.add_middleware(Shortcuts)
     app.add_middleware(BodyLimits, file_paths=("/v1/imports/", "/import"))
     app.add_middleware(Access, settings=settings, keyring=app.state.keyring)
     app.add_middleware(Observing, refuse=handle_errors(app, error_page), queue_limit=settings.max_queued_jobs)
@@ -90,6 +92,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
         lifespan=_lifespan,
+        # Restock has its own logs and metrics, and FastAPI would look for a collector at every request.
+        telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.settings = settings = settings or Settings()
     app.state.keyring = Keyring(settings)

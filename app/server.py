@@ -6,6 +6,7 @@ from types import FrameType
 
 import uvicorn
 
+from app.api.protocol import LimitedHead
 from app.main import create_app
 from app.runtime.logs import configure_logging
 from app.runtime.memory import settle_memory
@@ -30,6 +31,7 @@ def run_server(settings: Settings, listener: socket.socket) -> None:
         log_config=None,
         access_log=False,
         server_header=False,
+        http=LimitedHead,
         ws="none",
         timeout_keep_alive=_IDLE_SECONDS,
         timeout_graceful_shutdown=_DRAIN_SECONDS,

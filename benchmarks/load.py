@@ -19,7 +19,7 @@ from benchmarks.stocked import KEY, stocked
 from tests.support.samples import ITEM, RUN_OUT, stock
 from tests.support.service import ROOT, eventually, free_port
 
-_ROUNDS, _SECONDS = 5, 3
+_ROUNDS, _SECONDS = 7, 2
 _BODIES = {
     "normal demand": {"item": ITEM, "policy": RUN_OUT, "snapshot": stock(60, (150, 9), (150, 16))},
     "compound Poisson demand": {

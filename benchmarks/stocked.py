@@ -39,7 +39,8 @@ def stocked(count, *arguments, **settings):
         f"{number % 20},{draw.uniform(0.5, 3):.2f},21,40,25%,95%,60,40\n"
         for number in range(count)
     )
-    headings = "sku,description,group,demand_mean,lead_time,unit_cost,holding_rate,fill_rate,reorder_point,order_quantity\n"
+    headings = "sku,description,group,demand_mean,lead_time,unit_cost,holding_rate,fill_rate,"
+    headings += "reorder_point,order_quantity\n"
     with (
         reachable_folder() as folder,
         Service(

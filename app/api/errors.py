@@ -65,7 +65,9 @@ def answer_for(error: Exception) -> tuple[Problem, Mapping[str, str]]:
     if isinstance(error, ClientDisconnect):
         return problem(400, "The connection closed before the body was complete."), {}
     if isinstance(error, HTTPException) and error.status_code in (400, 422):
-        message = "Must be JSON in UTF-8" if error.status_code == 400 else error.detail
+        # FastAPI passes on as a bare 400 whatever else json.loads raises.
+        unreadable = "Must be JSON in UTF-8, without a number of thousands of digits"
+        message = unreadable if isinstance(error.__cause__, ValueError) else error.detail
         return invalid_input([FieldError(field="body", message=message)]), {}
     if isinstance(error, HTTPException):
         return problem(error.status_code, str(error.detail)), error.headers or {}

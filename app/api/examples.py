@@ -27,7 +27,9 @@ SPARE_PARTS = [
     )
 ]
 
-IMPORTED_SKU = "GASKET-7"
+# A file of open orders closes all others at its locations, so the examples keep to one of their own.
+IMPORTED_SKU, IMPORTED_AT = "GASKET-7", "sandbox"
+_KEY = f"{IMPORTED_SKU},{IMPORTED_AT}"
 _SALES = [
     (f"2025-{month:02}-{day:02}", (2, 1, 4, 2, 1)[month * day % 5])
     for month in range(1, 13)
@@ -39,12 +41,12 @@ HISTORY = {
     "end": "2025-12-31",
 }
 FILES = {
-    "items": "sku,lead_time,unit_cost,holding_rate,fill_rate,reorder_point,order_quantity\n"
-    f"{IMPORTED_SKU},21,12.50,25%,95%,8,10\n",
-    "demand": "sku,date,quantity\n"
-    + "".join(f"{IMPORTED_SKU},{day},{quantity}\n" for day, quantity in _SALES),
-    "stock": f"sku,as_of,on_hand\n{IMPORTED_SKU},2026-03-02,3\n",
-    "open-orders": f"sku,id,quantity,expected_at\n{IMPORTED_SKU},PO-88,4,2026-03-09\n",
+    "items": "sku,location,lead_time,unit_cost,holding_rate,fill_rate,reorder_point,order_quantity\n"
+    f"{_KEY},21,12.50,25%,95%,8,10\n",
+    "demand": "sku,location,date,quantity\n"
+    + "".join(f"{_KEY},{day},{quantity}\n" for day, quantity in _SALES),
+    "stock": f"sku,location,as_of,on_hand\n{_KEY},2026-03-02,3\n",
+    "open-orders": f"sku,location,id,quantity,expected_at\n{_KEY},PO-88,4,2026-03-09\n",
 }
 
 

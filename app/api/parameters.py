@@ -11,13 +11,22 @@ from fastapi import Depends, Header, Path, Query, Request
 from sqlalchemy.ext.asyncio import AsyncEngine
 
 from app.inventory.errors import InputError, read_as
-from app.inventory.fields import Name
+from app.inventory.fields import Model, Name
 from app.services.errors import NotFoundError
 from app.services.paging import Paging
 from app.services.preconditions import Precondition
 from app.storage.items import Key
 
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?(\d{1,9}(?:\.\d+)?)', re.IGNORECASE)
+
+
+class Address(Model):
+    sku: Name
+    location: Name = "main"
+
+    @property
+    def key(self) -> Key:
+        return Key(self.sku, self.location)
 
 
 def database_of(request: Request) -> AsyncEngine:
@@ -37,7 +46,15 @@ def zone_of(request: Request) -> ZoneInfo:
     return zone
 
 
-def item_key(example: str) -> Any:
+def key_from(encoded_sku: str, location: str) -> Key:
+    try:
+        sku = unquote(encoded_sku, errors="strict")
+    except UnicodeDecodeError:
+        raise InputError("sku", "Must be percent-encoded UTF-8") from None
+    return read_as(Address, {"sku": sku, "location": location}, "").key
+
+
+def item_key(example: str, place: str = "main") -> Any:
     """The dependency for an item's key, with a SKU for the documentation to try."""
 
     async def key(
@@ -45,12 +62,9 @@ def item_key(example: str) -> Any:
             str,
             Path(description="Any text, percent-encoded.", openapi_examples={example: {"value": example}}),
         ],
-        location: Annotated[Name, Query()] = "main",
+        location: Annotated[Name, Query(openapi_examples={place: {"value": place}})] = "main",
     ) -> Key:
-        try:
-            return Key(read_as(Name, unquote(sku, errors="strict"), "sku"), location)
-        except UnicodeDecodeError:
-            raise InputError("sku", "Must be percent-encoded UTF-8") from None
+        return key_from(sku, location)
 
     return Depends(key)
 
@@ -58,7 +72,10 @@ def item_key(example: str) -> Any:
 async def _paging(
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
     cursor: Annotated[
-        str | None, Query(max_length=8000, description="The `next_cursor` of the page before.")
+        str | None,
+        Query(
+            max_length=8000, pattern="^[A-Za-z0-9_-]*$", description="The `next_cursor` of the page before."
+        ),
     ] = None,
 ) -> Paging:
     return Paging(limit, cursor)

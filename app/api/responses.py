@@ -15,6 +15,7 @@ from app.files.exports import MEDIA_TYPES, Format
 from app.services.jobs import Job, perform
 from app.services.preconditions import Precondition
 from app.services.problems import problem
+from app.services.records import Versioned
 from app.services.tasks import Task
 
 _JSON = "application/json"
@@ -28,14 +29,19 @@ MAY_BE_UNCHANGED: dict[int | str, dict[str, Any]] = {304: {"description": "Not M
 
 def answer(model: BaseModel, status: int = 200, headers: dict[str, str] | None = None) -> Response:
     """Serialised once and not validated again. A stored resource carries its ETag."""
-    etag = getattr(model, "etag", None)
-    return Response(to_json(model), status, {**(headers or {}), **({"ETag": etag} if etag else {})}, _JSON)
+    if etag := _version_tag(model):
+        headers = {**(headers or {}), "ETag": etag}
+    return Response(to_json(model), status, headers, _JSON)
+
+
+def _version_tag(model: BaseModel) -> str | None:
+    return model.etag if isinstance(model, Versioned) else None
 
 
 def conditional(model: BaseModel, condition: Precondition) -> Response:
     """The answer to a GET. Lists and jobs have no version, so their ETag is a digest of their content."""
     body = to_json(model)
-    etag = getattr(model, "etag", None) or f'"{hashlib.blake2b(body, digest_size=12).hexdigest()}"'
+    etag = _version_tag(model) or f'"{hashlib.blake2b(body, digest_size=12).hexdigest()}"'
     condition.require_match(etag)
     headers = {"ETag": etag, "Cache-Control": "no-cache"}
     return (

@@ -17,8 +17,10 @@ from app.dashboard.pages import (
 )
 from app.dashboard.rendering import STATIC
 
+PAGES = (today, catalogue, item, editing, compare, what_if, portfolio, imports, jobs, sign_in)
+
 
 def add_dashboard(app: FastAPI) -> None:
-    for page in (today, catalogue, item, editing, compare, what_if, portfolio, imports, jobs, sign_in):
+    for page in PAGES:
         app.include_router(page.router)
     app.mount("/static", StaticFiles(directory=STATIC))

@@ -5,10 +5,11 @@ from typing import Annotated, TypeVar
 
 from fastapi import APIRouter, Depends, Request, Response
 
+from app.api.parameters import Address
 from app.dashboard.rendering import render
 from app.dashboard.signing_in import require_key
 from app.inventory.errors import read_as
-from app.inventory.fields import Model, Name
+from app.inventory.fields import Model
 from app.services.errors import NotFoundError
 from app.services.problems import Problem
 from app.storage.items import Key
@@ -35,13 +36,8 @@ def query_as(model: type[M], request: Request) -> M:
     return read_as(model, given, "")
 
 
-class Address(Model):
-    sku: Name
-    location: Name = "main"
-
-
 async def _key(request: Request) -> Key:
-    return Key(**dict(query_as(Address, request)))
+    return query_as(Address, request).key
 
 
 ItemKey = Annotated[Key, Depends(_key)]

@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+import zlib
 from xml.etree import ElementTree
 
 _ERROR_CELL = re.compile(rb'<(?:\w+:)?c\b[^<>]*\bt="e"[^<>]*>')
@@ -21,7 +22,16 @@ def error_cells(content: bytes, sheet_name: str) -> dict[int, list[int]]:
         link_id = next(value for name, value in sheet.attrib.items() if name.endswith("}id"))
         target = next(link.attrib["Target"] for link in links if link.get("Id") == link_id)
         cells = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
-    except (zipfile.BadZipFile, KeyError, StopIteration, ElementTree.ParseError):
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        RuntimeError,
+        LookupError,
+        ValueError,
+        StopIteration,
+        ElementTree.ParseError,
+    ):
         return {}
     found: dict[int, list[int]] = {}
     for cell in _ERROR_CELL.finditer(cells) if b't="e"' in cells else ():

@@ -9,9 +9,11 @@ from app.files import dates
 from app.files.columns import COLUMNS, Match, from_odoo, match, simplified
 from app.files.options import FileKind, ReadOptions, UnreadableError
 from app.files.sheets import Cells, Sheet, sheets_in
+from app.inventory import work
 from app.inventory.history.record import Range, day_of, period_around, period_of
 
 _SEARCHED_ROWS = 50
+_MOST_COLUMNS = 16_384
 _IGNORE = "ignore"
 # Each entry is a field that a file needs, or fields of which it needs one.
 _NEEDED: dict[FileKind, list[tuple[str, ...]]] = {
@@ -54,6 +56,9 @@ def find_header(content: bytes, kind: FileKind, options: ReadOptions) -> Header:
     for sheet in sheets_in(content, options):
         try:
             for number, cells in enumerate(islice(sheet.rows(), _SEARCHED_ROWS), start=1):
+                if len(cells) > _MOST_COLUMNS:
+                    raise UnreadableError(f"A row can have at most {_MOST_COLUMNS:,} columns.", number)
+                work.spend(1000 * len(cells))
                 if any(cell != "" for cell in cells):
                     found.append(_as_header(sheet, number, cells, kind, mapping))
         except UnreadableError as error:
@@ -72,6 +77,8 @@ def find_header(content: bytes, kind: FileKind, options: ReadOptions) -> Header:
         ),
     )
     if missing := header.missing(kind):
+        if failure and not header.fields and len(header.headings) == 1:
+            raise failure
         seen = ", ".join(repr(heading[:40]) for heading in header.headings[:15] if heading)
         message = (
             f"There is no column for {' or '.join(missing[0])}. Row {header.row} has {seen}. Name it in the "

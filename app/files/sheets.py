@@ -14,12 +14,20 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
 from app.files.error_cells import error_cells
 from app.files.options import ReadOptions, UnreadableError
+from app.files.workbook_trial import MOST_MEMORY, cells_per_sheet, sheet_names
+from app.inventory import work
 from app.inventory.results import Notice, notice
 
 Cells = Sequence[Any]
 
 LARGEST_FILE = 256 * 2**20
 _LARGEST_UNPACKED = 4 * LARGEST_FILE
+MOST_CELLS = 300_000_000
+_TOO_SPREAD = (
+    f"The workbook is damaged, or past the limit of {MOST_MEMORY // 2**30} GB of memory for reading "
+    "one. Delete any cells "
+    "far outside the table, or save it as CSV."
+)
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -58,21 +66,27 @@ def sheets_in(content: bytes, options: ReadOptions) -> Iterator[Sheet]:
 
 def _workbook_sheets(content: bytes, wanted: str | None) -> Iterator[Sheet]:
     try:
-        if (
-            content.startswith(b"PK")
-            and sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-            > _LARGEST_UNPACKED
-        ):
+        zipped = content.startswith(b"PK")
+        unpacked = (
+            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) if zipped else 0
+        )
+        if unpacked > _LARGEST_UNPACKED:
             raise UnreadableError(
-                f"Unpacked, the workbook is over {_LARGEST_UNPACKED // 2**20} MB. Save it as CSV."
+                f"Unpacked, a workbook can have at most {_LARGEST_UNPACKED // 2**20:,} MB. Save it as CSV."
             )
+        work.spend(20 * unpacked)
+        sizes = cells_per_sheet(content, wanted)
+        if not sizes:
+            raise UnreadableError(_TOO_SPREAD)
+        work.spend(20 * min(sum(sizes), MOST_CELLS))
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if wanted and wanted not in workbook.sheet_names:
             raise UnreadableError(
                 f"There is no such sheet. The workbook has: {', '.join(workbook.sheet_names)}."
             )
-        shown = [sheet.name for sheet in workbook.sheets_metadata if str(sheet.visible).endswith(".Visible")]
-        for name in [wanted] if wanted else shown:
+        for number, name in enumerate(sheet_names(workbook, wanted)):
+            if number >= len(sizes) or sum(sizes[: number + 1]) > MOST_CELLS:
+                raise UnreadableError(_TOO_SPREAD)
             sheet = workbook.get_sheet_by_name(name)
             if sheet.start is not None:
                 yield Sheet(
@@ -80,7 +94,7 @@ def _workbook_sheets(content: bytes, wanted: str | None) -> Iterator[Sheet]:
                     partial(int, sheet.total_height),
                     name,
                 )
-    except (CalamineError, zipfile.BadZipFile) as error:
+    except (CalamineError, zipfile.BadZipFile, NotImplementedError, UnicodeError) as error:
         raise UnreadableError(f"The workbook cannot be opened: {error}.") from None
 
 

@@ -12,8 +12,9 @@ from app.files import dates, numbers
 from app.files.cells import Bad, CellReader
 from app.files.columns import COLUMNS, Match, simplified
 from app.files.header import find_header, text_of
-from app.files.options import FileKind, ReadOptions, RowError
-from app.files.sheets import Cells
+from app.files.options import FileKind, ReadOptions, RowError, UnreadableError
+from app.files.sheets import MOST_CELLS, Cells
+from app.inventory import work
 from app.inventory.results import Notice, notice
 
 _CELLS_PER_BATCH = 24_000
@@ -51,6 +52,10 @@ class Table:
         for index in self.header.periods:
             self.readers[index] = CellReader("number", Match("quantity", 0), index, self, zone)
         self.rows_read, self._expected = 0, max(1, self.header.sheet.count())
+        # Short rows are filled up to the headings, so a small file can be a large table.
+        if (cells := self._expected * len(self.header.headings)) > MOST_CELLS:
+            raise UnreadableError(f"Rows times columns can be at most {MOST_CELLS:,}. Split the file.")
+        work.spend(20 * cells)
 
     @property
     def progress(self) -> float:

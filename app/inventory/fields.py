@@ -63,14 +63,13 @@ _Plain = Annotated[
 
 Figure = _Plain
 Number = Annotated[_Plain, Field(strict=True, ge=-LARGEST, le=LARGEST)]
-Amount = Annotated[
-    float,
-    Field(strict=True, ge=0, le=LARGEST),
+_MEASURED = (
     AfterValidator(_zero_or_measurable),
     PlainSerializer(_without_point_zero),
     WithJsonSchema({"type": "number"}, mode="serialization"),
-]
-Positive = Annotated[Amount, Field(gt=0)]
+)
+Amount = Annotated[float, Field(strict=True, ge=0, le=LARGEST), *_MEASURED]
+Positive = Annotated[float, Field(strict=True, gt=0, le=LARGEST), *_MEASURED]
 Fraction = Annotated[float, Field(strict=True, gt=0, lt=1)]
 Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_storable)]
 Text = Annotated[str, Field(max_length=2000), AfterValidator(_storable)]

@@ -23,8 +23,10 @@ def distinct(notices: Iterable[Notice]) -> list[Notice]:
 
 def figure(value: float, digits: int = 4) -> str:
     """A number for a sentence: all whole digits, and decimals up to `digits` in all but at least two."""
-    if not math.isfinite(value) or abs(value) < 1e-9:
+    if not 1e-9 <= abs(value) < math.inf:
         return f"{abs(value):.0f}"
+    if (whole := int(value)) == value:
+        return f"{whole:,}"
     decimals = max(2, digits - 1 - math.floor(math.log10(abs(value))))
     return f"{value:,.{decimals}f}".rstrip("0").rstrip(".")
 

@@ -64,7 +64,8 @@ async def each(calculation: Callable[[A], T], arguments: Sequence[A]) -> list[T 
 
 
 async def decision_on(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
-    [outcome] = await each(lambda given: decide(item, policy, given), [snapshot])
-    if isinstance(outcome, InputError):
-        raise outcome
-    return outcome
+    try:
+        with work.metered(work.Meter(_INSTANT_OPERATIONS)):
+            return decide(item, policy, snapshot)
+    except work.OverBudgetError:
+        return await in_thread(lambda: decide(item, policy, snapshot), work.Meter(DECISION_OPERATIONS))

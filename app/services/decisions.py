@@ -25,6 +25,7 @@ from app.services.records import (
 )
 from app.storage import decisions, items
 from app.storage.bulk import Row
+from app.storage.database import without_transaction
 from app.storage.decisions import Selection
 from app.storage.items import Key
 from app.storage.tables import URGENCY
@@ -49,9 +50,9 @@ async def post_snapshot(database: AsyncEngine, key: Key, snapshot: Snapshot) -> 
 
 
 async def get_decision(database: AsyncEngine, key: Key) -> StoredDecision:
-    async with database.connect() as connection:
+    async with without_transaction(database).connect() as connection:
         if row := await decisions.current(connection, key):
-            return stored_decision(row)
+            return stored_decision(row, key)
         state = existing(await items.find(connection, key), key)
     if state.policy and state.snapshot:
         [outcome] = await each(partial(decision_for, state), [Snapshot.model_validate(state.snapshot)])

@@ -35,7 +35,7 @@ class FitHistory(Dates, Task):
     type = "fit"
     may_be_light = True
 
-    history: Annotated[list[Sale], Field(max_length=1_000_000)]
+    history: Annotated[list[Sale], Field(max_length=1_000_000, fail_fast=True)]
     """Order lines or totals. From `start` to `end`, a day or period without an entry had no demand."""
     period: Period | None = None
     """What an entry stands for. By default it is told from the spacing of the dates."""

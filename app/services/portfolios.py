@@ -40,12 +40,12 @@ class PlannedPortfolio(Portfolio):
 class PlanPortfolio(Goal, Task):
     type = "portfolio"
 
-    items: Annotated[list[Member], Field(min_length=1, max_length=200_000)] | None = None
+    items: Annotated[list[Member], Field(min_length=1, max_length=200_000, fail_fast=True)] | None = None
     group: Name | None = None
     """Instead of `items`: the stored items of this group."""
     location: Name | None = None
     """Instead of `items`, or with `group`: the stored items at this location."""
-    standings: dict[Name, Standing] = Field(default_factory=dict)
+    standings: dict[Name, Standing] = Field(default_factory=dict, fail_fast=True)
     """For stored items: bounds and weights by SKU."""
 
     @model_validator(mode="after")

@@ -22,6 +22,12 @@ _SOME_DEMAND = PoissonDemand(distribution="poisson", mean=1)
 _POLICY: TypeAdapter[Policy] = TypeAdapter(AnyPolicy)
 
 
+class Versioned:
+    @property
+    def etag(self) -> str:
+        raise NotImplementedError
+
+
 class Draft(Item):
     """An item as it is stored: its demand may still be waiting to be fitted."""
 
@@ -34,7 +40,7 @@ class Draft(Item):
         KINDS[policy.kind].check(item, policy)
 
 
-class StoredItem(Draft):
+class StoredItem(Draft, Versioned):
     sku: str
     location: str
     version: int
@@ -57,7 +63,7 @@ class Origin(Model):
     warnings: list[Notice] = []
 
 
-class PolicyVersion(Origin):
+class PolicyVersion(Origin, Versioned):
     """A policy's kind and parameters, beside what is known about this version of it."""
 
     model_config = ConfigDict(extra="allow")
@@ -88,7 +94,7 @@ class ActivePolicy(PolicyVersion):
     location: str
 
 
-class StoredDecision(Decision):
+class StoredDecision(Decision, Versioned):
     id: int
     sku: str
     location: str
@@ -180,8 +186,8 @@ def _decision_fields(row: Row, key: Key, current: bool) -> dict[str, Any]:
     }
 
 
-def stored_decision(row: Row) -> StoredDecision:
-    return StoredDecision(**_decision_fields(row, Key(row.sku, row.location), current=True))
+def stored_decision(row: Row, key: Key | None = None) -> StoredDecision:
+    return StoredDecision(**_decision_fields(row, key or Key(row.sku, row.location), current=True))
 
 
 def logged_decision(row: Row, key: Key) -> LoggedDecision:

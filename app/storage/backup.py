@@ -126,9 +126,7 @@ def _write(url: str, file: Path) -> Manifest:
         migrate.transaction(url) as connection,
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive,
     ):
-        connection.exec_driver_sql(
-            "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY; SET LOCAL DateStyle = ISO"
-        )
+        connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
         if not (revision := migrate.revision_of(connection)):
             raise SetupError("This database holds no Restock data. Check --data-dir or RESTOCK_DATABASE_URL.")
         saved = {

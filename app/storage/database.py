@@ -1,7 +1,9 @@
 """Reaching the database, whether it is embedded or a server."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 
 from sqlalchemy import URL, exc, make_url
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
@@ -9,6 +11,9 @@ from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_en
 from app.settings import Settings
 from app.storage.embedded.server import embedded_server
 from app.storage.errors import SetupError
+
+# psycopg reads no other style. Set this way it reaches the queue's connections too, and passes PgBouncer.
+os.environ["PGDATESTYLE"] = "ISO"
 
 APPLICATION = "restock"
 CONNECT_ARGUMENTS = {
@@ -61,3 +66,9 @@ def create_engine(url: str, connections: int = 10) -> AsyncEngine:
 async def plan_for_values(connection: AsyncConnection) -> None:
     """For this transaction. The best plan for a rare word or date is the worst for a common one."""
     await connection.exec_driver_sql("SET LOCAL plan_cache_mode = force_custom_plan")
+
+
+@lru_cache(maxsize=4)
+def without_transaction(database: AsyncEngine) -> AsyncEngine:
+    """The same pool. For a single read, BEGIN and ROLLBACK would triple the round trips."""
+    return database.execution_options(isolation_level="AUTOCOMMIT")

@@ -11,7 +11,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from app.inventory.decisions.decision import Decision
 from app.storage.bulk import Row, among, insert_many
 from app.storage.database import plan_for_values
-from app.storage.items import Key, named
+from app.storage.items import NAMED, Key
 from app.storage.search import matching
 from app.storage.tables import (
     URGENCY,
@@ -46,6 +46,12 @@ _CURRENT = (
     .select_from(current_decisions)
     .join(decisions, decisions.c.id == _current.decision_id)
     .join(items, items.c.id == _current.item_id)
+)
+
+# PostgreSQL keeps the plan of this form. As a join it is planned anew each time while the tables are small.
+_ITEM_ID = sa.select(items.c.id).where(NAMED).scalar_subquery()
+_OF_ITEM = sa.select(decisions).where(
+    decisions.c.id == sa.select(_current.decision_id).where(_current.item_id == _ITEM_ID).scalar_subquery()
 )
 
 
@@ -137,7 +143,7 @@ async def withdraw_current(connection: AsyncConnection, item_ids: Sequence[int])
 
 
 async def current(connection: AsyncConnection, key: Key) -> Row | None:
-    return (await connection.execute(_CURRENT.where(named(key)))).first()
+    return (await connection.execute(_OF_ITEM, key._asdict())).first()
 
 
 async def current_page(

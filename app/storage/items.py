@@ -18,8 +18,7 @@ class Key(NamedTuple):
     location: str = "main"
 
 
-def named(key: Key) -> sa.ColumnElement[bool]:
-    return (items.c.sku == key.sku) & (items.c.location == key.location)
+NAMED = (items.c.sku == sa.bindparam("sku")) & (items.c.location == sa.bindparam("location"))
 
 
 def in_scope(group: str | None, location: str | None) -> list[sa.ColumnElement[bool]]:
@@ -58,7 +57,7 @@ _LOCK = (
 @cache
 def _restricted(query: sa.Select[*tuple[Any, ...]], to_one: bool) -> sa.Select[*tuple[Any, ...]]:
     if to_one:
-        return query.where(items.c.sku == sa.bindparam("sku"), items.c.location == sa.bindparam("location"))
+        return query.where(NAMED)
     return query.where(sa.tuple_(items.c.sku, items.c.location).in_(sa.select(*given(items, Key._fields).c)))
 
 

@@ -19,6 +19,12 @@ def test_the_committed_openapi_document_is_current(client):
     )
 
 
+def test_the_document_has_only_keywords_that_tools_understand(client):
+    text = client.get("/openapi.json").text
+    assert not re.findall(r'"(?:gt|ge|lt|le|fail_fast|strict)":', text)
+    assert not re.findall(r'"mapping":\{"\w+":\{', text)
+
+
 def test_swagger_ui_needs_nothing_from_outside(client):
     page = client.get("/docs").text
     assets = re.findall(r'(?:src|href)="([^"]+)"', page)
@@ -50,18 +56,24 @@ def test_every_example_runs_in_the_order_of_the_page_and_answers_as_documented(c
         for example in content["examples"].values() if content else [{"value": ""}]:
             body = json.dumps(example["value"]) if "json" in media_type else example["value"]
             headers = {"Prefer": given.get("prefer", ""), "Content-Type": media_type}
+            place = {"location": given["location"]} if "location" in given else {}
             chosen = recommendation if operation["operationId"] == "activate_candidate" else job
-            response = client.request(method, path.format(**given, id=chosen), content=body, headers=headers)
+            response = client.request(
+                method, path.format(**given, id=chosen), params=place, content=body, headers=headers
+            )
             job = response.headers.get("content-location", f"/{job}").rpartition("/")[2]
             recommendation = job if operation["operationId"] == "optimize_item" else recommendation
             expected = (409,) if operation["operationId"] == "cancel_job" else (200, 201, 204)
             assert response.status_code in expected, (method, path, response.text)
-            if response.content:
+            if "json" in response.headers.get("content-type", ""):
                 schema = operation["responses"][str(response.status_code)]["content"][
                     response.headers["content-type"]
                 ]["schema"]
                 jsonschema.validate(response.json(), schema | {"components": document["components"]})
             tried.add(path)
+    assert client.get("/v1/items/PART-3/decision").json()["inventory_position"] == 46, (
+        "An example closed real orders"
+    )
     assert {f"/v1/solve/{kind}" for kind in KINDS} < tried
 
 

@@ -1,8 +1,6 @@
 import os
 import socket
-from contextlib import suppress
 
-import psutil
 import psycopg
 import pytest
 from alembic import command
@@ -10,46 +8,8 @@ from alembic import command
 from app.storage.embedded.server import embedded_server
 from app.storage.errors import SetupError
 from app.storage.migrate import _config, migrate, transaction
-from tests.support.samples import ITEM, RUN_OUT, stock
-from tests.support.service import Service, eventually, free_port, run
-
-
-def gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
-
-
-def test_an_acknowledged_decision_survives_a_kill_and_nothing_is_left_running(folder):
-    with Service("--data-dir", folder, "--workers", 1) as first:
-        first.client.put("/v1/items/A", json=ITEM)
-        first.client.put("/v1/items/A/policy", json=RUN_OUT)
-        second_serve = run("serve", "--data-dir", folder, "--port", free_port())
-        assert (second_serve.returncode, "already using" in second_serve.stderr) == (1, True)
-        [database], [worker] = first.children("postgres"), first.workers
-        assert not database.net_connections("tcp")
-        decision = first.client.post("/v1/items/A/snapshots", json=stock(5)).json()
-        first.process.kill()
-    eventually(lambda: gone(worker))
-    with Service("--data-dir", folder, "--workers", 1) as second:
-        assert second.client.get("/v1/items/A/decision").json() == decision
-        children = psutil.Process(second.process.pid).children()
-        assert second.stop() == 0
-    assert all(map(gone, [database, *children]))
-
-
-def test_the_service_recovers_when_its_database_is_killed(folder):
-    with Service("--data-dir", folder, "--workers", 0) as service:
-        service.client.put("/v1/items/A", json=ITEM)
-        [database] = service.children("postgres")
-        for process in (database, *database.children()):
-            # The children notice their parent's end, and may go first.
-            with suppress(psutil.NoSuchProcess):
-                process.kill()
-        away = service.client.get("/v1/items/A")
-        assert (away.status_code, away.headers["retry-after"]) == (503, "2")
-        eventually(lambda: service.client.get("/v1/items/A").status_code == 200)
+from tests.support.samples import ITEM
+from tests.support.service import Service, free_port, run
 
 
 def test_a_database_url_switches_to_that_server_and_keeps_the_demo_out_of_real_data(folder):
@@ -99,6 +59,9 @@ def test_a_stale_process_number_is_not_mistaken_for_the_server(folder):
     [
         ({"database_url": "mysql://user:hush@127.0.0.1/x"}, "postgresql://"),
         ({"database_url": f"postgresql://user:hush@127.0.0.1:{free_port()}/x"}, "Cannot connect"),
+        ({"database_url": "postgresql://user:a@hush@127.0.0.1/x"}, "%40"),
+        ({"cors_origins": "*"}, "RESTOCK_CORS_ORIGINS"),
+        ({"api_key": "hushé"}, "RESTOCK_API_KEY"),
         ({"timezone": "Mars/Olympus"}, "RESTOCK_TIMEZONE"),
     ],
 )

@@ -54,6 +54,20 @@ def eventually(condition, seconds=60):
     raise AssertionError(f"Not true after {seconds} seconds: {condition}")
 
 
+def gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def started(client, path, body):
+    response = client.post(path, json=body)
+    assert (response.status_code, response.headers["location"]) == (202, f"/v1/jobs/{response.json()['id']}")
+    eventually(lambda: client.get(response.headers["location"]).json()["progress"] > 0)
+    return response.headers["location"]
+
+
 def run(*arguments, **settings):
     command = [*RESTOCK, *map(str, arguments)]
     return subprocess.run(

@@ -1,6 +1,6 @@
 """Give a request its id, answer whatever it raises, and log and count it."""
 
-import os
+import random
 import re
 import time
 from collections.abc import Awaitable, Callable
@@ -40,7 +40,10 @@ class Observing:
         started, status = time.perf_counter(), 0
         scope["named_headers"] = headers = dict(scope["headers"])
         given = headers.get(b"x-request-id", b"")
-        request_id = given if _GIVEN_ID.fullmatch(given) else os.urandom(8).hex().encode()
+        is_usable = (
+            _GIVEN_ID.fullmatch(given) and given != headers.get(b"authorization", b"").partition(b" ")[2]
+        )
+        request_id = given if is_usable else b"%016x" % random.getrandbits(64)
         act_for(Caller(request_id=request_id.decode(), queue_limit=self.queue_limit))
 
         async def send_marked(message: Message) -> None:
@@ -62,12 +65,16 @@ class Observing:
 
 def _record(scope: Scope, status: int, seconds: float) -> None:
     method, path, query = scope["method"], scope["path"], scope["query_string"]
-    route = getattr(scope.get("route"), "path", "")
+    route = scope.get("route_name") or getattr(scope.get("route"), "path", "")
     # An included route does not know its prefix.
     if route and path.startswith("/v1/") and not route.startswith("/v1/"):
         route = f"/v1{route}"
     count_request(method if method in _METHODS else "other", route or "none", status, seconds)
-    write = log.debug if status < 400 and path.startswith(_ROUTINE) else log.info
+    write = (
+        log.debug
+        if status < 400 and path.startswith(_ROUTINE) and b"x-request-id" not in scope["named_headers"]
+        else log.info
+    )
     write(
         "request",
         method=method,

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Request, Response
 from pydantic import BeforeValidator, Field
+from typing_extensions import TypeAliasType
 
 from app.api import examples
 from app.api.errors import body_is, documented
@@ -45,6 +46,8 @@ from app.storage.items import Key
 daily = APIRouter(tags=["Run a stored item"], responses=documented(404))
 managing = APIRouter(tags=["Manage the catalogue"], responses=documented(404))
 
+# Named, or the validator around it would garble the union's discriminator in the OpenAPI document.
+_Policy = TypeAliasType("Policy", AnyPolicy)  # type: ignore[misc]
 _READ_ONLY: Any = Field(None, exclude=True, json_schema_extra={"readOnly": True})
 
 
@@ -196,7 +199,7 @@ async def put_policy(
     key: ItemKey,
     condition: Conditions,
     policy: Annotated[
-        AnyPolicy, BeforeValidator(_parameters_only), examples.body("The run-out rule", examples.POLICY)
+        _Policy, BeforeValidator(_parameters_only), examples.body("The run-out rule", examples.POLICY)
     ],
 ) -> Response:
     """Decides the latest snapshot again.

@@ -1,11 +1,13 @@
 """Routes that fit and replay demand history."""
 
+import asyncio
 from typing import Annotated
 
 from fastapi import APIRouter, Request, Response
 
 from app.api import examples
 from app.api.errors import documented
+from app.api.large_bodies import CheckedInThread
 from app.api.parameters import Conditions, Database, Wait, item_key, zone_of
 from app.api.responses import MAY_BE_UNCHANGED, MAY_QUEUE, conditional, performed
 from app.inventory.history.fitting import Fit
@@ -15,9 +17,9 @@ from app.services.fits import FitCatalogue, FitHistory, FitItem, FitOutcomes, Fi
 from app.services.history import StoredHistory
 from app.storage.items import Key
 
-router = APIRouter(tags=["Bring your own data"], responses=documented(404))
+router = APIRouter(tags=["Bring your own data"], responses=documented(404), route_class=CheckedInThread)
 
-ImportedKey = Annotated[Key, item_key(examples.IMPORTED_SKU)]
+ImportedKey = Annotated[Key, item_key(examples.IMPORTED_SKU, examples.IMPORTED_AT)]
 
 
 @router.get(
@@ -88,4 +90,4 @@ async def fit(
     task: Annotated[FitHistory, examples.body("A year of orders", examples.HISTORY)],
 ) -> Response:
     """Gives the demand class, the distribution that explains the history best, and why."""
-    return await performed(database, task.in_zone(zone_of(request)), wait)
+    return await performed(database, await asyncio.to_thread(task.in_zone, zone_of(request)), wait)

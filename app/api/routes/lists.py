@@ -7,6 +7,7 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import Field, SkipValidation
 
 from app.api import examples
+from app.api.large_bodies import CheckedInThread
 from app.api.metrics import counted
 from app.api.parameters import Conditions, Database, Filter, Pages, Search, old_before, zone_of
 from app.api.responses import MAY_BE_UNCHANGED, answer, conditional, download
@@ -19,7 +20,7 @@ from app.services.records import ActivePolicy, StoredDecision
 from app.storage.decisions import ActionFilter, Attention, Selection
 
 daily = APIRouter(tags=["Run a stored item"])
-managing = APIRouter(tags=["Manage the catalogue"])
+managing = APIRouter(tags=["Manage the catalogue"], route_class=CheckedInThread)
 
 _AS_FILE: dict[int | str, dict[str, Any]] = {
     200: {"content": {media_type: {} for media_type in MEDIA_TYPES.values()}},

@@ -6,11 +6,12 @@ from fastapi import APIRouter, Response
 
 from app.api import examples
 from app.api.errors import documented
+from app.api.large_bodies import CheckedInThread
 from app.api.parameters import Database, JobId, Wait, job_uuid
 from app.api.responses import MAY_QUEUE, answer, performed
 from app.services.portfolios import PlannedPortfolio, PlanPortfolio, PortfolioActivation, activate_portfolio
 
-router = APIRouter(tags=["Plan a group"])
+router = APIRouter(tags=["Plan a group"], route_class=CheckedInThread)
 
 
 @router.post(

@@ -5,11 +5,11 @@ from datetime import UTC, datetime
 from fastapi import Request, Response
 from sqlalchemy.ext.asyncio import AsyncEngine
 
-from app.api.parameters import Database, zone_of
+from app.api.parameters import Address, Database, zone_of
 from app.dashboard import item_form
 from app.dashboard.forms import Field, Form
 from app.dashboard.rendering import redirect, render
-from app.dashboard.routing import Address, ItemKey, page_router
+from app.dashboard.routing import ItemKey, page_router
 from app.inventory.errors import InputError, read_as
 from app.services import items, recounting
 from app.services.errors import ConflictError, PreconditionError
@@ -61,7 +61,7 @@ async def new_item(request: Request) -> Response:
 async def add_item(request: Request, database: Database) -> Response:
     form = await Form.posted(_NEW_ITEM, request)
     with form.checked():
-        key = Key(**dict(read_as(Address, form.read(item_form.KEY), "")))
+        key = read_as(Address, form.read(item_form.KEY), "").key
         try:
             await items.put_item(database, key, item_form.item_from(form), Precondition(if_none_match="*"))
         except PreconditionError:

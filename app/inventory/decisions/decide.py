@@ -85,6 +85,8 @@ def decide(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
 
 def _tidy(quantity: float) -> float:
     """Without the representation error that makes 36215 × 0.01 end in …003."""
+    if quantity % 1 == 0:
+        return quantity + 0.0
     return float(f"{round(quantity, 9):.15g}") + 0.0
 
 
@@ -126,8 +128,9 @@ class _Turns:
         kind, terms = self.kind, self.terms
         if kind.emergency is None or (state.since_review and not kind.acts_between_reviews):
             return _Step(no_advice(), "", state, state)
-        wait = np.array([time_to_regular_arrival(terms.emergency_lead_time, terms, state)])
-        terms = terms._replace(lookup=kind.lookup(self.item, self.policy, wait))
+        if kind.lookup:
+            wait = np.array([time_to_regular_arrival(terms.emergency_lead_time, terms, state)])
+            terms = terms._replace(lookup=kind.lookup(self.item, self.policy, wait))
         advice, comparison = self._ask(kind.emergency, terms, state)
         after = state
         if advice.order >= 0:

@@ -1,10 +1,8 @@
 """Where the stock is heading: the chance of a stock-out, and when it is expected."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 from app.inventory.demand.distributions import Distribution
-from app.inventory.demand.models import FlowingDemand, PoissonDemand
 from app.inventory.item import Item
 from app.inventory.rules.quantities import slack
 from app.inventory.rules.state import State, Supply, Terms
@@ -13,17 +11,15 @@ from app.inventory.rules.state import State, Supply, Terms
 class Outlook:
     def __init__(self, item: Item, terms: Terms, state: State) -> None:
         self.demand, self.terms, self.level = item.demand, terms, state.level
-
-    @cached_property
-    def _tables(self) -> dict[float, Distribution]:
-        return {}
+        self._tables: dict[float, Distribution] = {}
 
     def _chance_short(self, supply: float, time: float) -> float:
-        if supply < -slack(supply):
-            return 1.0
-        supply = max(supply, 0.0)
-        if isinstance(self.demand, FlowingDemand | PoissonDemand):
-            return self.demand.chance_above(supply, time)
+        if supply < 0:
+            if supply < -slack(supply):
+                return 1.0
+            supply = 0.0
+        if (chance := self.demand.quick_chance_above(supply, time)) is not None:
+            return chance
         if time not in self._tables:
             self._tables[time] = self.demand.over(time)
         return float(self._tables[time].above(supply))

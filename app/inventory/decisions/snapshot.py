@@ -90,6 +90,11 @@ class Snapshot(Model):
 
     def in_utc(self, zone: tzinfo) -> Self:
         """The same snapshot with every time in UTC; those without an offset are read in `zone`."""
+        given = [self.as_of, self.last_emergency_at, self.last_review_at]
+        for order in self.open_orders:
+            given += order.ordered_at, order.expected_at
+        if all(moment.tzinfo is UTC for moment in given if moment):
+            return self
 
         def converted(model: Model, names: tuple[str, ...]) -> dict[str, Any]:
             moments = ((name, getattr(model, name)) for name in names)
@@ -104,4 +109,4 @@ class Snapshot(Model):
         if any(order_changes):
             pairs = zip(self.open_orders, order_changes, strict=True)
             changes["open_orders"] = [order.model_copy(update=change) for order, change in pairs]
-        return self.model_copy(update=changes) if changes else self
+        return self.model_copy(update=changes)

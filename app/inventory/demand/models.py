@@ -7,11 +7,12 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 from scipy import special
 
-from app.inventory.demand import tables
+from app.inventory.demand import panjer, tables
 from app.inventory.demand.distributions import Constant, Distribution, Gamma, Normal, Table
 from app.inventory.fields import Amount, Model, invalid
 
 LARGEST_SIZE = 1_000_000
+_NO_SPREAD = 1e-7
 
 
 def _some_weight(weights: dict[int, float]) -> dict[int, float]:
@@ -25,7 +26,13 @@ SizeWeights = Annotated[dict[Annotated[int, Field(ge=1, le=LARGEST_SIZE)], Amoun
 DemandWeights = Annotated[dict[Annotated[int, Field(ge=0, le=LARGEST_SIZE)], Amount], *_AnyWeight]
 
 
-class FlowingDemand(Model):
+class _Described(Model):
+    def quick_chance_above(self, quantity: float, time: float) -> float | None:
+        """`over(time).above(quantity)` for a quantity of 0 or more, or None without a quicker way to it."""
+        return None
+
+
+class FlowingDemand(_Described):
     """Demand in any fraction of a unit, with no order lines."""
 
     shape: ClassVar[type[Normal] | type[Gamma]]
@@ -45,10 +52,7 @@ class FlowingDemand(Model):
 
     def over(self, time: float, time_sd: float = 0.0) -> Distribution:
         mean, sd = self.mean * time, math.sqrt(time * self.variance + (self.mean * time_sd) ** 2)
-        return self.shape(mean, sd) if mean and sd > 1e-7 * mean else Constant(mean)
-
-    def chance_above(self, quantity: float, time: float) -> float:
-        return float(self.over(time).above(quantity))
+        return self.shape(mean, sd) if mean and sd > _NO_SPREAD * mean else Constant(mean)
 
 
 class NormalDemand(FlowingDemand):
@@ -56,6 +60,10 @@ class NormalDemand(FlowingDemand):
 
     shape = Normal
     distribution: Literal["normal"]
+
+    def quick_chance_above(self, quantity: float, time: float) -> float | None:
+        mean, sd = self.mean * time, math.sqrt(time * self.variance)
+        return math.erfc((quantity - mean) / sd / math.sqrt(2)) / 2 if sd > _NO_SPREAD * mean else None
 
 
 class GammaDemand(FlowingDemand):
@@ -65,7 +73,7 @@ class GammaDemand(FlowingDemand):
     distribution: Literal["gamma"]
 
 
-class OrderedDemand(Model):
+class OrderedDemand(_Described):
     """Customer orders that arrive as a Poisson process, each for a whole number of units."""
 
     distribution: str
@@ -78,7 +86,7 @@ class OrderedDemand(Model):
 
     @property
     def variance(self) -> float:
-        return self.order_rate * float(self.sizes.squared_loss(0.0))
+        return self.mean
 
     @property
     def order_rate(self) -> float:
@@ -88,21 +96,14 @@ class OrderedDemand(Model):
         variance = time * self.variance + (self.mean * time_sd) ** 2
         return tables.with_moments(self.mean * time, variance, self.sizes.step)
 
-    def chance_above(self, quantity: float, time: float) -> float:
-        return float(self.over(time).above(quantity))
-
 
 class PoissonDemand(OrderedDemand):
     """For parts sold one at a time."""
 
     distribution: Literal["poisson"]
 
-    @property
-    def variance(self) -> float:
-        return self.mean
-
-    def chance_above(self, quantity: float, time: float) -> float:
-        return float(special.pdtrc(math.floor(quantity + 1e-9), self.mean * time)) if quantity >= 0 else 1.0
+    def quick_chance_above(self, quantity: float, time: float) -> float | None:
+        return float(special.pdtrc(math.floor(quantity + 1e-9), self.mean * time))
 
 
 class CompoundPoissonDemand(OrderedDemand):
@@ -120,6 +121,21 @@ class CompoundPoissonDemand(OrderedDemand):
         if time_sd:
             return super().over(time, time_sd)
         return tables.compound_poisson(self.order_rate * time, self.sizes)
+
+    @cached_property
+    def _orders(self) -> panjer.OrderSizes:
+        return panjer.OrderSizes(self.size_weights)
+
+    @property
+    def order_rate(self) -> float:
+        return self.mean / self._orders.mean
+
+    @property
+    def variance(self) -> float:
+        return self.order_rate * self._orders.mean_square
+
+    def quick_chance_above(self, quantity: float, time: float) -> float | None:
+        return self._orders.chance_above(quantity, self.order_rate * time)
 
 
 class NegativeBinomialDemand(OrderedDemand):
@@ -149,8 +165,18 @@ class NegativeBinomialDemand(OrderedDemand):
     def variance(self) -> float:
         return self.sd**2 if self.mean else 0.0
 
+    def quick_chance_above(self, quantity: float, time: float) -> float | None:
+        excess = self.variance - self.mean
+        if excess <= 1e-4 * self.mean or not time:
+            return None
+        return float(
+            special.betainc(
+                math.floor(quantity + 1e-9) + 1, time * self.mean**2 / excess, excess / self.variance
+            )
+        )
 
-class EmpiricalDemand(Model):
+
+class EmpiricalDemand(_Described):
     """The observed demand of single time units. A time unit's demand counts as one order."""
 
     distribution: Literal["empirical"]
@@ -179,9 +205,6 @@ class EmpiricalDemand(Model):
             variance = time * self.variance + (self.mean * time_sd) ** 2
             return tables.with_moments(self.mean * time, variance, self.per_unit.step)
         return tables.repeated(self.per_unit, time)
-
-    def chance_above(self, quantity: float, time: float) -> float:
-        return float(self.over(time).above(quantity))
 
 
 Demand = Annotated[

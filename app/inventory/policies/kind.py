@@ -12,7 +12,6 @@ from app.inventory.policies.options import SolveOptions
 from app.inventory.results import Notice, Performance, figure
 from app.inventory.rules.quantities import no_advice
 from app.inventory.rules.state import (
-    NO_LOOKUP,
     PARAMETER_COUNT,
     Advice,
     Lookup,
@@ -182,7 +181,7 @@ class Kind(Generic[P]):
     """Whether the emergency rule also runs in the steps between two reviews."""
     buys_shortages: bool = False
     """Whether unmet demand always waits, because the emergency source serves it."""
-    lookup: Callable[[Item, P, Floats | None], Lookup] = lambda item, policy, times: NO_LOOKUP
+    lookup: Callable[[Item, P, Floats | None], Lookup] | None = None
     """The rule's table. A live decision names the times that it needs; the simulator needs all."""
     rule_cost: float = 1.0
     """How long the emergency rule takes, relative to a simple one. Simulation budgets allow for it."""

@@ -80,7 +80,7 @@ def assess_level(item: Item, policy: LevelPolicy) -> Assessment:
     backorders = float(exposure.costed.loss(level))
     on_hand = max(0.0, level - exposure.costed.mean + backorders)
     if period:
-        orders = (item.demand.chance_above(0.0, period) if item.unit else 1.0) / period
+        orders = (float(item.demand.over(period).above(0.0)) if item.unit else 1.0) / period
     else:
         orders = mean / (exposure.taken or item.regular.smallest_order)
     costs = {

@@ -1,8 +1,6 @@
 """Compile the engine and the emergency rules once, and keep the results on disk."""
 
 import hashlib
-import logging
-import warnings
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -11,17 +9,12 @@ from typing import Any, get_type_hints
 import numba
 import numpy as np
 from numba import types
-from numba.core.errors import NumbaExperimentalFeatureWarning
 
+from app.inventory.compiling import compiled
 from app.inventory.rules.state import NO_LOOKUP, PARAMETER_COUNT, Advice, Rule, State, Terms
 from app.inventory.simulation.engine import advance
 from app.inventory.simulation.kernels import accumulate, pick
 from app.inventory.simulation.records import BOOK, EVENT, ORDER, TOTALS, Setup
-
-logger = logging.getLogger(__name__)
-
-# Without numba's runtime, arrays pass between functions with no reference counting.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 
 def _tuple_type(named_tuple: Any, **examples: Any) -> Any:
@@ -53,17 +46,6 @@ def _fingerprint() -> str:
     return digest.hexdigest()
 
 
-def _compile(compiler: Any, signature: Any, function: Callable[..., Any], **options: Any) -> Any:
-    with warnings.catch_warnings(action="ignore", category=NumbaExperimentalFeatureWarning):
-        try:
-            return compiler(signature, cache=True, **_OPTIONS, **options)(function)
-        except RuntimeError:
-            logger.warning(
-                "No folder for compiled code is writable, so every start compiles. Set NUMBA_CACHE_DIR."
-            )
-            return compiler(signature, **_OPTIONS, **options)(function)
-
-
 @cache
 def compiled_rule(rule: Rule) -> Any:
     fingerprint = _fingerprint()
@@ -74,7 +56,7 @@ def compiled_rule(rule: Rule) -> Any:
 
     # The name picks the cache file, and keeps the symbols of rules compiled in different processes apart.
     ask.__qualname__ = rule.__name__
-    return _compile(numba.cfunc, _RULE, ask)
+    return compiled(numba.cfunc, _RULE, ask)
 
 
 @cache
@@ -82,8 +64,8 @@ def kernels() -> tuple[Callable[..., None], Callable[..., None]]:
     """`accumulate` and `pick`, compiled."""
     floats, real = _array_type(float), types.float64
     return (
-        _compile(numba.njit, (floats, real, real), accumulate, nogil=True),
-        _compile(numba.njit, (floats,) * 4, pick, nogil=True),
+        compiled(numba.njit, (floats, real, real), accumulate, nogil=True),
+        compiled(numba.njit, (floats,) * 4, pick, nogil=True),
     )
 
 
@@ -106,5 +88,5 @@ def engine() -> Callable[..., int]:
     )
     # The dispatcher would work out these types anew at each call, holding the GIL for longer than a
     # short run takes.
-    entry_point: Callable[..., int] = _compile(numba.njit, arguments, run, nogil=True).get_overload(arguments)
+    entry_point: Callable[..., int] = compiled(numba.njit, arguments, run, nogil=True).get_overload(arguments)
     return entry_point

@@ -13,7 +13,7 @@ from app.inventory.formulas.lots import stride
 from app.inventory.policies.kind import Policy, never
 from app.inventory.policies.registry import KINDS
 from app.inventory.rules.quantities import orderable
-from app.inventory.rules.state import BUFFER, EMERGENCY, terms_of
+from app.inventory.rules.state import BUFFER, EMERGENCY, NO_LOOKUP, terms_of
 from app.inventory.simulation.compiled import compiled_rule, engine
 from app.inventory.simulation.dispatch import REGULAR_RULES
 from app.inventory.simulation.plan import Plan
@@ -35,7 +35,9 @@ class Runner:
         self.plan, self.policy, self.meter = plan, policy, work.meter()
         self.advance, self.rule = engine(), compiled_rule(kind.emergency.rule if kind.emergency else never)
         self.parameters = policy.parameters()
-        self.terms = terms_of(item, plan.review_period, kind.lookup(item, policy, None))
+        self.terms = terms_of(
+            item, plan.review_period, kind.lookup(item, policy, None) if kind.lookup else NO_LOOKUP
+        )
         batch = orderable(policy.batch(), self.terms.min_quantity, self.terms.multiple, math.inf)
         self.opening_stock = max(0.0, float(search.round_down(policy.full_position(), self._spacing(batch))))
         transfers, step = kind.action == "transfer", plan.review_step

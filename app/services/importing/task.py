@@ -53,9 +53,11 @@ class Import(Task):
         """Raises BadFileError if there are errors, unless this is a dry run or bad rows may be skipped."""
         self.check()
         meter.spend(_OPERATIONS_PER_BYTE * len(self.attachment))
-        meter.allowed, options = float("inf"), self.options
+        options = self.options
         try:
             table = await in_thread(lambda: Table(self.attachment, self.kind, options, self.zone), meter)
+            # The file's size has bounded the rest, and it must not be abandoned half-way.
+            meter.allowed = float("inf")
             async with database.connect() as connection:
                 await begin_bulk(connection, in_several_batches=True)
                 session = Session(connection, table, options, self.zone, meter)

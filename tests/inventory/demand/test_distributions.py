@@ -1,4 +1,5 @@
 import math
+from random import Random
 
 import numpy as np
 import pytest
@@ -12,6 +13,8 @@ from app.inventory.demand.models import (
     NegativeBinomialDemand,
     PoissonDemand,
 )
+from app.inventory.item import Item
+from tests.support.samples import DISTRIBUTIONS, random_demand
 
 
 def dense(table, length):
@@ -86,3 +89,17 @@ def test_a_random_lead_time_keeps_demand_whole_with_the_stated_moments():
     assert table.step == 2
     assert table.mean == pytest.approx(30)
     assert table.chances @ (table.values - 30) ** 2 == pytest.approx(10 * 10 + 9 * 4)
+
+
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS)
+def test_the_quick_tail_is_that_of_the_whole_distribution(distribution):
+    quick = 0
+    for seed in range(200):
+        random = Random(seed)
+        demand = Item(demand=random_demand(random, distribution), regular={"lead_time": 1}).demand
+        time = random.choice([0, 0.01, 3, 40, 900]) * random.random()
+        quantity = random.choice([0, 4, random.uniform(0, 2) * demand.mean * time, 1e7])
+        if (chance := demand.quick_chance_above(quantity, time)) is not None:
+            assert chance == pytest.approx(demand.over(time).above(quantity), abs=1e-10)
+            quick += 1
+    assert (quick > 100) == (distribution not in ("gamma", "empirical"))

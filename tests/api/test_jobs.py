@@ -1,19 +1,8 @@
-import psycopg
-import pytest
-
-from app.storage.embedded.server import embedded_server
 from tests.support.samples import ITEM, RUN_OUT, changed, stock
-from tests.support.service import WAIT, Command, Service, eventually
+from tests.support.service import WAIT, started
 
 LONG_RUN = {"item": ITEM, "policy": RUN_OUT, "options": {"horizon": 1e5, "replications": 1000}}
 SHORT_RUN = LONG_RUN | {"options": {"horizon": 1e5, "replications": 60}}
-
-
-def started(client, path, body):
-    response = client.post(path, json=body)
-    assert (response.status_code, response.headers["location"]) == (202, f"/v1/jobs/{response.json()['id']}")
-    eventually(lambda: client.get(response.headers["location"]).json()["progress"] > 0)
-    return response.headers["location"]
 
 
 def test_a_job_gives_the_result_that_waiting_would(client):
@@ -102,44 +91,3 @@ def test_an_item_that_changes_during_its_optimisation_is_not_overwritten(client,
     result = client.get(job, headers=WAIT).json()["result"]
     assert (result["activated"], result["warnings"][-1]["code"]) == (False, "item_changed")
     assert client.get(f"/v1/items/{name}/policy").json()["reorder_point"] == 220
-
-
-@pytest.fixture
-def fragile(folder):
-    with Service("--data-dir", folder, "--workers", 1, stalled_after_seconds=2) as service:
-        yield service
-
-
-def attempts(folder):
-    """At the one unfinished job."""
-    with embedded_server(folder, share=True) as url, psycopg.connect(url) as connection:
-        return connection.execute("SELECT attempts FROM job_parts").fetchone()[0]
-
-
-def test_a_killed_workers_job_is_finished_by_its_successor_but_not_for_ever(fragile, folder):
-    client = fragile.client
-    job = started(client, "/v1/simulate", SHORT_RUN)
-    fragile.workers[0].kill()
-    assert (
-        client.get(job, headers=WAIT).json()["result"]
-        == client.post("/v1/simulate", json=SHORT_RUN, headers=WAIT).json()
-    )
-
-    job = started(client, "/v1/simulate", LONG_RUN)
-    for attempt in (1, 2, 3):
-        eventually(lambda attempt=attempt: attempts(folder) == attempt)
-        fragile.workers[0].kill()
-    assert "given up" in client.get(job, headers=WAIT).json()["error"]["detail"]
-
-
-def test_workers_can_run_apart_from_the_api_and_hand_back_their_work_when_stopped(folder):
-    with Service("--data-dir", folder, "--workers", 0) as api:
-        job = api.client.post("/v1/simulate", json=LONG_RUN, headers={"Prefer": "wait=1"})
-        assert job.json()["status"] == "queued"
-        with Command("worker", "--data-dir", folder) as worker:
-            eventually(lambda: api.client.get(job.headers["location"]).json()["progress"] > 0)
-            assert worker.stop() == 0
-        assert attempts(folder) == 0
-        with Command("worker", "--data-dir", folder):
-            eventually(lambda: attempts(folder) == 1)
-            assert api.client.delete(job.headers["location"]).status_code == 200

@@ -1,0 +1,47 @@
+"""uvicorn's HTTP protocol, with a limit on what comes before the body. It has none of its own."""
+
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+
+from app.api.errors import MEDIA_TYPE
+from app.services.problems import problem
+
+_LARGEST_HEAD = 2**16 - 1
+
+
+class LimitedHead(HttpToolsProtocol):
+    _head: int | None = None
+    """Bytes so far, while a request's address and headers arrive."""
+
+    def on_message_begin(self) -> None:
+        super().on_message_begin()
+        self._head = 0
+
+    def on_headers_complete(self) -> None:
+        if len(self.url) + sum(len(name) + len(value) for name, value in self.headers) > _LARGEST_HEAD:
+            self._head = _LARGEST_HEAD + 1
+            raise ValueError("uvicorn answers any error here through `send_400_response`")
+        self._head = None
+        super().on_headers_complete()
+
+    def data_received(self, data: bytes) -> None:
+        continues_head = self._head is not None
+        super().data_received(data)
+        if continues_head and self._head is not None and not self.transport.is_closing():
+            self._head += len(data)
+            if self._head > _LARGEST_HEAD:
+                self.send_400_response("")
+
+    def send_400_response(self, msg: str) -> None:
+        too_large = (self._head or 0) > _LARGEST_HEAD
+        found = (
+            problem(413, "The address and headers can have at most 64 kB.")
+            if too_large
+            else problem(400, msg)
+        )
+        body = found.model_dump_json()
+        head = (
+            f"HTTP/1.1 {found.status} {found.title}\r\ncontent-type: "
+            f"{MEDIA_TYPE}\r\ncontent-length: {len(body)}"
+        )
+        self.transport.write(f"{head}\r\nconnection: close\r\n\r\n{body}".encode())
+        self.transport.close()
