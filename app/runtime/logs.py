@@ -23,7 +23,8 @@ def _as_text(logger: Any, level: str, event: EventDict) -> str:
 
 
 def _as_json(_: Any, __: str, event: EventDict) -> str:
-    return to_json(event, fallback=str).decode()
+    # In ASCII, so that no character in a SKU can pass for the end of a line.
+    return to_json(event, fallback=str, ensure_ascii=True).decode()
 
 
 def configure_logging(settings: Settings) -> None:

@@ -33,7 +33,7 @@ def capped():
         service.client.timeout = 30
         yield service.client
         assert service.client.get("/health/ready").status_code == 200
-        assert not [line for line in service.complaints if "Invalid HTTP request" not in line]
+        assert not service.complaints
 
 
 def workbook(row, column):

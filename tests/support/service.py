@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -68,10 +69,10 @@ def started(client, path, body):
     return response.headers["location"]
 
 
-def run(*arguments, **settings):
+def run(*arguments, patience=120, **settings):
     command = [*RESTOCK, *map(str, arguments)]
     return subprocess.run(
-        command, cwd=ROOT, env=environment(**settings), capture_output=True, text=True, timeout=120
+        command, cwd=ROOT, env=environment(**settings), capture_output=True, text=True, timeout=patience
     )
 
 
@@ -94,7 +95,11 @@ class Command:
     @property
     def complaints(self):
         """Lines of the log that are not routine, or not JSON."""
-        return [line for line in self.log.splitlines() if '"level":"info"' not in line]
+        return [
+            line
+            for line in self.log.splitlines()
+            if not re.search('"level":"info"|Invalid HTTP request', line)
+        ]
 
     def children(self, marker):
         found = []

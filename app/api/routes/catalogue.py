@@ -1,7 +1,7 @@
 """Routes for stored items, their policies and their decisions, in the order in which they are first used."""
 
 from datetime import datetime
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from fastapi import APIRouter, Request, Response
 from pydantic import BeforeValidator, Field
@@ -46,8 +46,12 @@ from app.storage.items import Key
 daily = APIRouter(tags=["Run a stored item"], responses=documented(404))
 managing = APIRouter(tags=["Manage the catalogue"], responses=documented(404))
 
-# Named, or the validator around it would garble the union's discriminator in the OpenAPI document.
-_Policy = TypeAliasType("Policy", AnyPolicy)  # type: ignore[misc]
+if TYPE_CHECKING:
+    _Policy = AnyPolicy
+else:
+    # Named, or the validator around it would garble the union's discriminator in the OpenAPI document.
+    _Policy = TypeAliasType("Policy", AnyPolicy)
+
 _READ_ONLY: Any = Field(None, exclude=True, json_schema_extra={"readOnly": True})
 
 
