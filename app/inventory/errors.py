@@ -1,6 +1,7 @@
 """Why a calculation cannot be done with what it was given."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -89,3 +90,15 @@ def read_as(expected: type[T], given: Any, field: str) -> T:
         first, *others = (field_error(entry, given, field) for entry in error.errors()[:_MOST_ERRORS])
         raise InputError(first.field, first.message, others) from None
     return value
+
+
+@contextmanager
+def policy_in_range() -> Iterator[None]:
+    """Around a search. An item within every limit can still call for parameters beyond them."""
+    try:
+        yield
+    except ValidationError as error:
+        parameter = error.errors()[0]["loc"][0]
+        raise InputError(
+            "item", f"The best {parameter} is out of range. Check the sizes and units of costs and demand"
+        ) from None

@@ -36,7 +36,7 @@ def too_large() -> InputError:
     return InputError(
         "item.demand",
         "The calculation is past the compute budget. Describe very large demand as normal or gamma, or "
-        "in larger units",
+        "in larger units, and combine very many open orders",
     )
 
 

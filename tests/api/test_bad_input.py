@@ -133,6 +133,13 @@ def errors_of(response):
             "snapshot.open_orders.1.expected_at",
             "ordered_at",
         ),
+        ("recommend", {"item": changed(ITEM, demand__mean=1e12)}, "item", "out of range"),
+        (
+            "portfolio",
+            {"items": [changed(ITEM, demand__mean=1e12, sku="A")], "target": 0.9},
+            "item",
+            "out of range",
+        ),
         ("decide", DECIDE | {"snapshot": stock(5, as_of="03/02/2026")}, "snapshot.as_of", "2026-03-02"),
         ("decide", DECIDE | {"snapshot": stock(5, as_of=20260302)}, "snapshot.as_of", "2026-03-02"),
         ("decide", DECIDE | {"snapshot": stock(5, as_of="9999-12-31")}, "snapshot.as_of", "1900"),

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from app.inventory import work
 from app.inventory.decisions.decision import Decision, EmergencyAction, RegularAction, StockoutChance
 from app.inventory.decisions.outlook import Outlook
 from app.inventory.decisions.reading import Reading, read
@@ -19,6 +20,7 @@ from app.inventory.rules.pipeline import emergency_position, time_to_regular_arr
 from app.inventory.rules.quantities import at_most, no_advice
 from app.inventory.rules.state import BUFFER, EMERGENCY, REGULAR, Advice, State, Supply, Terms, terms_of
 
+_OPERATIONS_PER_ORDER = 400
 _FORESEEABLE_DAYS = 36_500
 
 
@@ -35,6 +37,7 @@ class _Step:
 def _turns_for(item: Item, policy: Policy, snapshot: Snapshot) -> "_Turns":
     kind = KINDS[policy.kind]
     kind.check(item, policy)
+    work.spend(_OPERATIONS_PER_ORDER * (kind.trials + 4) * (len(snapshot.open_orders) + 1))
     terms = terms_of(item, policy.period(item))
     return _Turns(item, kind, policy, terms, read(item, policy, terms, snapshot.in_utc(UTC)))
 

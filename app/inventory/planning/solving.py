@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from pydantic import ValidationError
-
-from app.inventory.errors import InputError, NotApplicableError
+from app.inventory.errors import NotApplicableError, policy_in_range
 from app.inventory.formulas.objective import require_holding_cost
 from app.inventory.item import Item
 from app.inventory.planning.answers import Evaluation, Solution
@@ -49,17 +47,12 @@ def idle_policy(kind: Kind[Any], item: Item) -> Policy:
 def _by_method(
     kind: Kind[Any], item: Item, method: str, options: SolveOptions, warnings: list[Notice]
 ) -> Solution:
-    try:
+    with policy_in_range():
         if method == TUNED:
             tuned = tune(kind, item, options)
             return solution(item, tuned.policy, tuned.evaluation, method, warnings)
         solver = kind.solvers[method]
         proposal = solver.propose(item, options)
-    except ValidationError as error:
-        parameter = error.errors()[0]["loc"][0]
-        raise InputError(
-            "item", f"The best {parameter} is out of range. Check the sizes and units of costs and demand"
-        ) from None
     if isinstance(proposal, Grid):
         best, frontier = best_on_grid(item, proposal, options)
         return solution(item, best.policy, best.evaluation, method, warnings).model_copy(

@@ -183,6 +183,8 @@ class Kind(Generic[P]):
     """Whether unmet demand always waits, because the emergency source serves it."""
     lookup: Callable[[Item, P, Floats | None], Lookup] | None = None
     """The rule's table. A live decision names the times that it needs; the simulator needs all."""
+    trials: int = 1
+    """About how often the emergency rule goes through the open orders, at worst."""
     rule_cost: float = 1.0
     """How long the emergency rule takes, relative to a simple one. Simulation budgets allow for it."""
 

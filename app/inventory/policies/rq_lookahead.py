@@ -24,6 +24,9 @@ from app.inventory.rules.pipeline import emergency_position
 from app.inventory.rules.quantities import batches_needed, no_advice, orderable
 from app.inventory.rules.state import Advice, Lookup, Parameters, State, Terms, compilable
 
+_TRIALS = 512
+_MOST_ROUNDS = 16
+
 
 class RQLookahead(BatchPolicy):
     kind: Literal["rq_lookahead"]
@@ -92,7 +95,7 @@ def order_cheapest_future(parameters: Parameters, terms: Terms, state: State) ->
     lookup = terms.lookup
     if not len(lookup.times) or state.last_emergency >= state.now - terms.instant:
         return no_advice()
-    step = terms.emergency_multiple * math.ceil(1 / terms.emergency_multiple - 1e-9)
+    step = terms.emergency_multiple * max(1, math.ceil(1 / terms.emergency_multiple - 1e-9))
     smallest = orderable(step, terms.emergency_min_quantity, terms.emergency_multiple, math.inf)
     # With this much stock in sight of the emergency source, the table's last column, nothing runs short.
     useful = lookup.lowest + lookup.values.shape[1] - emergency_position(terms, state)
@@ -100,13 +103,23 @@ def order_cheapest_future(parameters: Parameters, terms: Terms, state: State) ->
     gain = terms.lead_time - terms.emergency_lead_time
     bound_rises = terms.premium + terms.holding * gain >= terms.order_cost / parameters[1]
     best, least = 0.0, _future_cost(0.0, parameters, terms, state)[0]
-    for index in range(count):
-        quantity = smallest + index * step
-        cost, bound = _future_cost(quantity, parameters, terms, state)
-        if cost < least - 1e-9 * abs(least):
-            best, least = quantity, cost
-        if bound_rises and bound >= least:
+    # A deep backlog offers millions of quantities. Apart from a ripple of the batches the cost is convex in
+    # them, so each round tries a few, and the next looks more closely around the cheapest.
+    first, end = 0, count
+    for _ in range(_MOST_ROUNDS):
+        stride, centre, lowest = max(1, (end - first + _TRIALS - 1) // _TRIALS), first, math.inf
+        for index in range(first, end, stride):
+            quantity = smallest + index * step
+            cost, bound = _future_cost(quantity, parameters, terms, state)
+            if cost < lowest:
+                centre, lowest = index, cost
+            if cost < least - 1e-9 * abs(least):
+                best, least = quantity, cost
+            if bound_rises and bound >= least:
+                break
+        if stride == 1:
             break
+        first, end = max(0, centre - _TRIALS // 16 * stride), min(count, centre + _TRIALS // 16 * stride)
     return Advice(best, best, -1)
 
 
@@ -163,6 +176,7 @@ KIND = Kind(
     emergency=Side(order_cheapest_future, _explain),
     emergency_first=True,
     lookup=_lookup,
+    trials=4 * _TRIALS,
     rule_cost=5.0,
     space=_space,
 )

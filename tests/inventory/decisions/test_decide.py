@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from app.inventory.errors import InputError
+from app.inventory.policies import rq_lookahead
 from app.inventory.policies.examples import PART_3, WEEKLY_REVIEW
 from tests.support.samples import ITEM, NOW, RUN_OUT, changed, codes, day, decided, stock
 
@@ -194,3 +195,26 @@ def test_an_order_from_a_source_that_the_item_lacks_needs_its_own_due_date():
             stock(5, {"quantity": 1, "source": "emergency", "ordered_at": day(0)}),
         )
     assert refusal.value.field == "snapshot.open_orders.0.expected_at"
+
+
+def test_the_look_ahead_rule_finds_the_cheapest_quantity_in_a_deep_backlog(monkeypatch):
+    item = changed(ITEM, demand={"distribution": "poisson", "mean": 1.5}, backorder_cost=2)
+    policy = {"kind": "rq_lookahead", "reorder_point": 30, "order_quantity": 12}
+    assert decided(item, policy, stock(0, backorders=1e12)).emergency.quantity == pytest.approx(
+        1e12, rel=1e-6
+    )
+    snapshots = [stock(-backlog, (backlog // 3, due)) for backlog in (700, 2345, 9001) for due in (2, 5, 15)]
+    found = [decided(item, policy, snapshot).emergency.quantity for snapshot in snapshots]
+    monkeypatch.setattr(rq_lookahead, "_TRIALS", 10**6)
+    assert found == [decided(item, policy, snapshot).emergency.quantity for snapshot in snapshots]
+    assert min(found) > 0
+
+
+def test_the_look_ahead_rule_copes_with_an_enormous_pack():
+    item = changed(ITEM, demand={"distribution": "poisson", "mean": 1.5}, emergency__multiple=1e9)
+    assert (
+        decided(
+            item, {"kind": "rq_lookahead", "reorder_point": 30, "order_quantity": 12}, stock(0)
+        ).emergency.action
+        == "none"
+    )

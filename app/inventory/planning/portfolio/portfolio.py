@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from app.inventory import work
-from app.inventory.errors import InputError
+from app.inventory.errors import InputError, policy_in_range
 from app.inventory.formulas.objective import require_premium
 from app.inventory.item import DAYS, TimeUnit
 from app.inventory.planning.answers import Evaluation
@@ -53,6 +53,7 @@ def check_member(member: Member, goal: Goal) -> None:
         require_premium(member)
 
 
+@policy_in_range()
 def plan_portfolio(
     members: Sequence[Member], goal: Goal, left_out: Sequence[LeftOut] = (), stored: bool = False
 ) -> Portfolio:

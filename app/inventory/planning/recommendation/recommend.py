@@ -3,7 +3,7 @@
 from typing import Any
 
 from app.inventory import work
-from app.inventory.errors import InputError
+from app.inventory.errors import InputError, policy_in_range
 from app.inventory.formulas.objective import require_holding_cost, require_reason_to_stock
 from app.inventory.item import Item
 from app.inventory.planning.evaluation import evaluate, require_costs, target_missed
@@ -32,6 +32,7 @@ def check_recommendable(item: Item) -> None:
         require_reason_to_stock(item)
 
 
+@policy_in_range()
 def recommend(item: Item, options: RecommendOptions, active: Policy | None = None) -> Recommendation:
     check_recommendable(item)
     if not item.demand.mean:
