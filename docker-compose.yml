@@ -1,8 +1,8 @@
-# cp docker/env.example .env, set the password, then: docker compose up --build --scale worker=3
+# cp docker/env.example .env, set the password and the key, then: docker compose up --build --scale worker=3
 x-restock: &restock
   build: .
   init: true
-  environment:
+  environment: &settings
     # The password goes apart from the URL, so that it may hold any character.
     RESTOCK_DATABASE_URL: postgresql://restock@database:5432/restock
     PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}
@@ -36,8 +36,11 @@ services:
   api:
     <<: *restock
     command: ["serve", "--host", "0.0.0.0", "--workers", "0"]
+    environment:
+      <<: *settings
+      RESTOCK_API_KEY: ${RESTOCK_API_KEY:?Set RESTOCK_API_KEY in .env}
     restart: unless-stopped
-    stop_grace_period: 20s
+    stop_grace_period: 30s
     ports:
       - "127.0.0.1:${RESTOCK_PORT:-8000}:8000"
     depends_on:

@@ -16,7 +16,7 @@ from app.api.middleware.bodies import BodyLimits
 from app.api.middleware.observing import Observing
 from app.api.middleware.paths import KeepSkusEncoded
 from app.api.middleware.shortcuts import Shortcuts
-from app.api.routes import calculations, catalogue, history, imports, jobs, lists, portfolios
+from app.api.routes import calculations, catalogue, daily, history, imports, jobs, lists, portfolios
 from app.dashboard.mounting import add_dashboard
 from app.dashboard.routing import error_page
 from app.inventory.simulation.simulate import warm_up
@@ -29,7 +29,7 @@ from app.storage.migrate import require_current
 
 _ROUTERS = (
     calculations.deciding,
-    catalogue.daily,
+    daily.router,
     lists.daily,
     calculations.choosing,
     imports.router,
@@ -37,7 +37,7 @@ _ROUTERS = (
     portfolios.router,
     calculations.solving,
     lists.managing,
-    catalogue.managing,
+    catalogue.router,
     jobs.router,
 )
 

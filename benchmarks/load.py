@@ -16,7 +16,7 @@ import httpx
 from app.api import examples
 from benchmarks import bare
 from benchmarks.stocked import KEY, stocked
-from tests.support.samples import ITEM, RUN_OUT, stock
+from tests.support.samples import ITEM, LONG_RUN, RUN_OUT, stock
 from tests.support.service import ROOT, eventually, free_port
 
 _ROUNDS, _SECONDS = 7, 2
@@ -127,9 +127,8 @@ def saturated():
             (address, script) for script in scripts.values() for address in (service.client.base_url, other)
         ]
         idle = in_turns(runs, connections=4)
-        job = {"item": ITEM, "policy": RUN_OUT, "options": {"horizon": 1e5, "replications": 1000}}
         for _ in range(60):
-            assert service.client.post("/v1/simulate", json=job).status_code == 202
+            assert service.client.post("/v1/simulate", json=LONG_RUN).status_code == 202
         busy = in_turns(runs, connections=4)
         assert service.client.get("/v1/jobs", params={"status": "queued"}).json()["items"], (
             "The workers ran out of work"

@@ -5,13 +5,14 @@ python -m benchmarks.storage
 
 import random
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from benchmarks.stocked import post_snapshots, stocked
-from benchmarks.timing import seconds
+from benchmarks.timing import seconds, timed
 from tests.support.service import reachable_folder, run
 
-_ITEMS, _DAYS = 20_000, 50
+_ITEMS, _DAYS = 10_000, 50
 _LOG = ("snapshots", "decisions")
 
 
@@ -26,8 +27,9 @@ def main():
             return sum(figure(f"SELECT pg_total_relation_size('{table}')") for table in tables)
 
         written = figure("SELECT pg_current_wal_lsn()::text")
-        days = [seconds(lambda: post_snapshots(service.client, _ITEMS, draw)) for _ in range(_DAYS - 1)]
-        journal = figure(f"SELECT pg_current_wal_lsn() - '{written}'") / (_ITEMS * len(days))
+        for _ in range(_DAYS - 1):
+            post_snapshots(service.client, _ITEMS, draw)
+        journal = figure(f"SELECT pg_current_wal_lsn() - '{written}'") / (_ITEMS * (_DAYS - 1))
         count, rows = (
             figure("SELECT count(*) FROM decisions"),
             sum(figure(f"SELECT count(*) FROM {table}") for table in _LOG),
@@ -40,13 +42,12 @@ def main():
             "an item with its policy: "
             f"{size('items', 'item_versions', 'policies', 'current_decisions') / _ITEMS:,.0f} bytes"
         )
-        first, last = (5 * _ITEMS / sum(part) for part in (days[:5], days[-5:]))
-        print(
-            f"bulk decisions a second: {first:,.0f} at first, {last:,.0f} at the end; ratio "
-            f"{last / first:.2f}",
-            flush=True,
-        )
+        with stocked(_ITEMS) as (fresh, _, _):
+            long, short = timed([partial(post_snapshots, one.client, 5000, draw) for one in (service, fresh)])
+        rate = 5000 / long
+        print(f"bulk decisions a second: {rate:,.0f}; against an empty log: {short / long:.2f}", flush=True)
 
+        count = figure("SELECT count(*) FROM decisions")
         file = Path(folder, "backup")
         saving = seconds(lambda: run("backup", file, database_url=url, patience=900).check_returncode())
         with reachable_folder() as target:
@@ -59,7 +60,7 @@ def main():
         assert figure("SELECT count(*) FROM decisions") == _ITEMS
         print(f"backup: {file.stat().st_size / count:.0f} bytes a decision")
         for name, took in (("backup", saving), ("restore", loading), ("prune", pruning)):
-            print(f"{name}: {took:.0f} s, {took * last / count:.2f} of the time that writing them takes")
+            print(f"{name}: {took:.0f} s, {took * rate / count:.2f} of the time that writing them takes")
 
 
 if __name__ == "__main__":

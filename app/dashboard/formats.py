@@ -62,7 +62,9 @@ def number(value: float | None) -> str:
 def money(value: float | None) -> str:
     if value is None:
         return NOTHING
-    if _NOISE < abs(value) < 0.1:
+    if _NOISE < value < 0.0001:
+        return "<0.0001"
+    if 0.0001 <= abs(value) < 0.1:
         return number(float(f"{value:.2g}"))
     return _signed(f"{value:,.{0 if abs(value) >= 1e4 else 2}f}")
 

@@ -123,6 +123,7 @@ class Form:
     def read(self, fields: Iterable[Field] | None = None) -> dict[str, Any]:
         """The document of the fields that are filled in. Call it within `checked`."""
         document: dict[str, Any] = {}
+        unreadable = {}
         for one in self.fields if fields is None else fields:
             if text := self.values.get(one.name, "").strip():
                 *parents, name = one.name.split(".")
@@ -132,8 +133,9 @@ class Form:
                 try:
                     owner[name] = one.value_of(text)
                 except ValueError as error:
-                    self.errors[one.name] = _plain(str(error))
-        if self.errors:
+                    unreadable[one.name] = _plain(str(error))
+        if unreadable:
+            self.errors |= unreadable
             raise _IncompleteError
         return document
 

@@ -10,6 +10,7 @@ import jsonschema
 import pytest
 
 from app.inventory.policies.registry import KINDS
+from app.settings import Settings
 from tests.support.service import ROOT
 
 
@@ -114,3 +115,15 @@ def test_the_walk_through_leads_from_the_sample_files_to_an_order_list(client):
     orders = list(csv.DictReader(result.stdout.partition("\ufeff")[2].splitlines()))
     assert sorted(order["sku"] for order in orders) == ["007", "AB/12"]
     assert all(float(order["regular_quantity"]) + float(order["emergency_quantity"]) > 0 for order in orders)
+
+
+def test_the_docs_name_every_setting_and_their_links_lead_somewhere():
+    deployment = (ROOT / "docs/deployment.md").read_text(encoding="utf-8")
+    assert not [name for name in Settings.model_fields if f"`{name.upper()}`" not in deployment]
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for target, anchor in re.findall(
+            r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+        ):
+            file = page.parent / target if target else page
+            assert file.exists(), (page.name, target)
+            assert not anchor or f"# {anchor.replace('-', ' ')}\n" in file.read_text(encoding="utf-8").lower()

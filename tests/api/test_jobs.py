@@ -1,8 +1,5 @@
-from tests.support.samples import ITEM, RUN_OUT, changed, stock
+from tests.support.samples import ITEM, LONG_RUN, RUN_OUT, SHORT_RUN, changed, stock
 from tests.support.service import WAIT, started
-
-LONG_RUN = {"item": ITEM, "policy": RUN_OUT, "options": {"horizon": 1e5, "replications": 1000}}
-SHORT_RUN = LONG_RUN | {"options": {"horizon": 1e5, "replications": 60}}
 
 
 def test_a_job_gives_the_result_that_waiting_would(client):

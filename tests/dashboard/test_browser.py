@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from app.dashboard.rendering import url
 from tests.support.browser import browsing
-from tests.support.samples import ITEM, RUN_OUT, stock
+from tests.support.samples import ITEM, LONG_RUN, RUN_OUT, stock
 from tests.support.service import ROOT, Service
 
 expect.set_options(timeout=30_000)
@@ -198,8 +198,7 @@ def test_a_what_if_and_a_portfolio_show_what_the_api_gives(page, client, name):
 
 
 def test_a_job_is_followed_and_cancelled(page, client):
-    body = {"item": ITEM, "policy": RUN_OUT, "options": {"horizon": 1e5, "replications": 1000}}
-    job = client.post("/v1/simulate", json=body).json()["id"]
+    job = client.post("/v1/simulate", json=LONG_RUN).json()["id"]
     page.goto("/jobs")
     row = page.get_by_role("row").filter(has=page.locator(f"#job-{job}"))
     expect(row).to_contain_text("Running")

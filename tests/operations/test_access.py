@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from app.dashboard.mounting import PAGES
 from tests.support.browser import browsing
-from tests.support.samples import ITEM, RUN_OUT, stock
+from tests.support.samples import ITEM, LONG_RUN, RUN_OUT, stock
 from tests.support.service import WAIT, Service, bearer, eventually, free_port, reachable_folder, run
 
 FIRST = "the-first-key-of-these-tests"
@@ -91,10 +91,10 @@ def test_rows_jobs_and_the_log_say_which_key_changed_what(locked):
 
 
 def test_a_reader_cancels_only_its_own_jobs(locked):
-    body = {"item": ITEM, "policy": RUN_OUT, "options": {"horizon": 1e5, "replications": 1000}}
     reader = bearer(locked.reader)
     own, other = (
-        locked.client.post("/v1/simulate", json=body, headers=key).headers["location"] for key in (reader, {})
+        locked.client.post("/v1/simulate", json=LONG_RUN, headers=key).headers["location"]
+        for key in (reader, {})
     )
     assert [locked.client.delete(job, headers=reader).status_code for job in (own, other)] == [200, 403]
     assert locked.client.delete(other).status_code == 200

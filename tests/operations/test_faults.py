@@ -13,12 +13,10 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from app.storage.embedded.server import embedded_server
-from tests.support.samples import ITEM, RUN_OUT, changed, stock
+from tests.support.samples import ITEM, LONG_RUN, RUN_OUT, SHORT_RUN, changed, stock
 from tests.support.service import WAIT, Command, Service, eventually, free_port, gone, run, started
 from tests.support.writers import add_item, whole_log, writing
 
-LONG_RUN = {"item": ITEM, "policy": RUN_OUT, "options": {"horizon": 1e5, "replications": 1000}}
-SHORT_RUN = LONG_RUN | {"options": {"horizon": 1e5, "replications": 60}}
 KEY = "the-key-of-the-fault-tests"
 
 

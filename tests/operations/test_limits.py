@@ -13,11 +13,10 @@ from hypothesis import strategies as st
 from starlette.exceptions import HTTPException
 
 from app.api.middleware.bodies import DEEPEST, MB, check_structure
-from tests.support.samples import ITEM, RUN_OUT, changed, stock
+from tests.support.samples import ITEM, LONG_RUN, RUN_OUT, changed, stock
 from tests.support.service import WAIT, Service, reachable_folder
 
 JSON = {"Content-Type": "application/json"}
-LONG_RUN = {"item": ITEM, "policy": RUN_OUT, "options": {"horizon": 1e5, "replications": 1000}}
 SPARE_MEMORY = 1500 * MB
 
 

@@ -1,15 +1,13 @@
-"""Routes for stored items, their policies and their decisions, in the order in which they are first used."""
+"""The other routes for stored items, their policies and their decision logs."""
 
-from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Response
 from pydantic import BeforeValidator, Field
 from typing_extensions import TypeAliasType
 
 from app.api import examples
 from app.api.errors import body_is, documented
-from app.api.metrics import counted
 from app.api.parameters import (
     Conditions,
     Database,
@@ -21,50 +19,27 @@ from app.api.parameters import (
     Wait,
     item_key,
     job_uuid,
-    zone_of,
 )
 from app.api.responses import MAY_BE_UNCHANGED, MAY_QUEUE, answer, conditional, performed
 from app.inventory.decisions.projection import Projection
-from app.inventory.decisions.snapshot import Snapshot
-from app.inventory.demand.models import Demand
-from app.inventory.errors import InputError
 from app.inventory.fields import Model
 from app.inventory.policies.registry import AnyPolicy
 from app.services import comparing, decisions, items, policies
 from app.services.optimizing import (
-    Optimization,
     OptimizeCatalogue,
-    OptimizeItem,
     Outcomes,
-    StoredRecommendation,
-    StoredSolution,
 )
 from app.services.paging import Page
-from app.services.records import Draft, LoggedDecision, PolicyVersion, StoredDecision, StoredItem
+from app.services.records import LoggedDecision, PolicyVersion, StoredItem
 from app.storage.items import Key
 
-daily = APIRouter(tags=["Run a stored item"], responses=documented(404))
-managing = APIRouter(tags=["Manage the catalogue"], responses=documented(404))
+router = APIRouter(tags=["Manage the catalogue"], responses=documented(404))
 
 if TYPE_CHECKING:
     _Policy = AnyPolicy
 else:
     # Named, or the validator around it would garble the union's discriminator in the OpenAPI document.
     _Policy = TypeAliasType("Policy", AnyPolicy)
-
-_READ_ONLY: Any = Field(None, exclude=True, json_schema_extra={"readOnly": True})
-
-
-class ItemToStore(Draft):
-    """An item. It may carry the fields that reading adds, so that it can be read, edited and sent back."""
-
-    demand: Demand | None
-    """Null to fit it from imported history later. Solving and deciding need it."""
-    sku: str | None = _READ_ONLY
-    location: str | None = _READ_ONLY
-    version: int | None = _READ_ONLY
-    updated_at: datetime | None = _READ_ONLY
-    updated_by: str | None = _READ_ONLY
 
 
 def _parameters_only(body: Any) -> Any:
@@ -78,89 +53,12 @@ def _parameters_only(body: Any) -> Any:
     return body
 
 
-@daily.put(
-    "/items/{sku}",
-    response_model=StoredItem,
-    responses={201: {"model": StoredItem, "description": "Created"}, **documented(412)},
-    summary="1. Store an item",
-)
-async def put_item(
-    database: Database,
-    key: ItemKey,
-    condition: Conditions,
-    item: Annotated[ItemToStore, examples.body("A spare part", examples.ITEM)],
-) -> Response:
-    """A change makes a new version, marks the policy `stale`, and decides the latest snapshot again."""
-    for name, addressed in key._asdict().items():
-        if getattr(item, name) not in (None, addressed):
-            raise InputError(name, f"Must be left out, or be the one in the address: {addressed!r}")
-    stored, created = await items.put_item(database, key, item, condition)
-    return answer(stored, 201 if created else 200)
-
-
-@daily.post(
-    "/items/{sku}/optimize",
-    response_model=StoredSolution | StoredRecommendation,
-    responses=MAY_QUEUE,
-    summary="2. Optimise its policy",
-)
-async def optimize_item(
-    database: Database,
-    key: ItemKey,
-    wait: Wait,
-    body: Annotated[
-        Optimization,
-        examples.body(
-            "Solve one kind and activate it",
-            {"kind": "rq_run_out", "activate": True},
-            best=(
-                "Preview the best of all kinds",
-                {"kind": "best", "options": {"effort": "quick"}, "activate": False},
-            ),
-        ),
-    ],
-) -> Response:
-    return await performed(database, OptimizeItem(**dict(body), **key._asdict()), wait)
-
-
-@daily.post(
-    "/items/{sku}/snapshots",
-    response_model=StoredDecision,
-    responses=documented(409),
-    summary="3. Post its stock, get a decision",
-)
-async def post_snapshot(
-    request: Request,
-    database: Database,
-    key: ItemKey,
-    snapshot: Annotated[Snapshot, examples.body("Six on hand", examples.SNAPSHOT)],
-) -> Response:
-    """The same snapshot again gives the same decision.
-
-    An older one is logged, and does not become current.
-    """
-    with body_is("snapshot"):
-        return answer(
-            counted(await decisions.post_snapshot(database, key, snapshot.in_utc(zone_of(request))))
-        )
-
-
-@daily.get(
-    "/items/{sku}/decision",
-    response_model=StoredDecision,
-    responses=MAY_BE_UNCHANGED | documented(409),
-    summary="4. Poll its decision",
-)
-async def get_decision(database: Database, key: ItemKey, condition: Conditions) -> Response:
-    return conditional(await decisions.get_decision(database, key), condition)
-
-
 class Choice(Model):
     candidate: Annotated[int, Field(strict=True, ge=0, le=1000)] = 0
     """An index into the recommendation's `candidates`. 0 is the recommended policy."""
 
 
-@managing.post(
+@router.post(
     "/recommendations/{id}/activate",
     response_model=PolicyVersion,
     responses=documented(409),
@@ -175,7 +73,7 @@ async def activate_candidate(
     return answer(await comparing.activate_candidate(database, job_uuid(job_id), choice.candidate))
 
 
-@managing.get("/items", response_model=Page[StoredItem], responses=MAY_BE_UNCHANGED, summary="List items")
+@router.get("/items", response_model=Page[StoredItem], responses=MAY_BE_UNCHANGED, summary="List items")
 async def list_items(
     database: Database,
     paging: Pages,
@@ -187,12 +85,12 @@ async def list_items(
     return conditional(await items.list_items(database, group, location, paging, search), condition)
 
 
-@managing.get("/items/{sku}", response_model=StoredItem, responses=MAY_BE_UNCHANGED, summary="Read an item")
+@router.get("/items/{sku}", response_model=StoredItem, responses=MAY_BE_UNCHANGED, summary="Read an item")
 async def get_item(database: Database, key: ItemKey, condition: Conditions) -> Response:
     return conditional(await items.get_item(database, key), condition)
 
 
-@managing.put(
+@router.put(
     "/items/{sku}/policy",
     response_model=PolicyVersion,
     responses=documented(412),
@@ -214,7 +112,7 @@ async def put_policy(
         return answer(await policies.put_policy(database, key, policy, condition))
 
 
-@managing.get(
+@router.get(
     "/items/{sku}/policy",
     response_model=PolicyVersion,
     responses=MAY_BE_UNCHANGED,
@@ -224,7 +122,7 @@ async def get_policy(database: Database, key: ItemKey, condition: Conditions) ->
     return conditional(await policies.get_policy(database, key), condition)
 
 
-@managing.get(
+@router.get(
     "/items/{sku}/policies",
     response_model=Page[PolicyVersion],
     responses=MAY_BE_UNCHANGED,
@@ -235,7 +133,7 @@ async def list_policies(database: Database, key: ItemKey, paging: Pages, conditi
     return conditional(await policies.list_policies(database, key, paging), condition)
 
 
-@managing.get(
+@router.get(
     "/items/{sku}/decisions",
     response_model=Page[LoggedDecision],
     responses=MAY_BE_UNCHANGED,
@@ -248,13 +146,13 @@ async def list_item_decisions(
     return conditional(await decisions.list_log(database, key, paging), condition)
 
 
-@managing.get("/items/{sku}/projection", response_model=Projection, summary="Project its stock")
+@router.get("/items/{sku}/projection", response_model=Projection, summary="Project its stock")
 async def get_projection(database: Database, key: ItemKey) -> Response:
     """From the current snapshot, with and without the advised orders."""
     return answer(await decisions.get_projection(database, key))
 
 
-@managing.post(
+@router.post(
     "/optimizations", response_model=Outcomes, responses=MAY_QUEUE, summary="Optimise a group or all items"
 )
 async def optimize_catalogue(
@@ -271,7 +169,7 @@ async def optimize_catalogue(
     return await performed(database, task, wait)
 
 
-@managing.delete("/items/{sku}", status_code=204, responses=documented(412), summary="Delete an item")
+@router.delete("/items/{sku}", status_code=204, responses=documented(412), summary="Delete an item")
 async def delete_item(
     database: Database, key: Annotated[Key, item_key("SCRAP-1")], condition: Conditions
 ) -> None:

@@ -60,10 +60,15 @@ async def new_item(request: Request) -> Response:
 @router.post("/item/new")
 async def add_item(request: Request, database: Database) -> Response:
     form = await Form.posted(_NEW_ITEM, request)
+    key = None
     with form.checked():
         key = read_as(Address, form.read(item_form.KEY), "").key
+    with form.checked():
+        item = item_form.item_from(form)
+        if key is None:
+            return _master_data(request, None, form)
         try:
-            await items.put_item(database, key, item_form.item_from(form), Precondition(if_none_match="*"))
+            await items.put_item(database, key, item, Precondition(if_none_match="*"))
         except PreconditionError:
             raise InputError("sku", "This location has such an item already") from None
         return redirect("/item", key, done="saved")

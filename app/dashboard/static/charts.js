@@ -39,12 +39,13 @@ const annotations = {
         const [wide, high] = [x.getPixelForValue(point.x + (point.dx ?? 0)) - left, y.getPixelForValue(point.y + (point.dy ?? 0)) - top];
         ctx.stroke(new Path2D(`M${left - wide} ${top}h${2 * wide}M${left} ${top - high}v${2 * high}`));
         if (!point.note) continue;
-        // Candidates often coincide, so a note moves right past those in its way.
+        // Candidates often coincide, so a note moves right past those in its way, or is left to the tooltip.
         const note = { left: left + 7, top: top - 6, width: ctx.measureText(point.note).width + 5 };
         for (const other of placed.toSorted((a, b) => a.left - b.left)) {
           const overlaps = note.left < other.left + other.width && other.left < note.left + note.width;
           if (overlaps && Math.abs(other.top - note.top) < 11) note.left = other.left + other.width;
         }
+        if (note.left > left + 45) continue;
         placed.push(note);
         ctx.fillText(point.note, note.left, note.top);
       }
