@@ -49,6 +49,7 @@ class Settings(BaseSettings):
 
     max_queued_jobs: int = Field(1000, ge=1)
     job_threads: int = Field(default_factory=lambda: min(8, _usable_cores()), ge=1, le=256)
+    job_priority: Literal["low", "idle"] = "low"
     stalled_after_seconds: float = Field(30, ge=1, le=86_400)
     keep_jobs_days: _Days = 30
     keep_snapshots_days: _Days | None = None

@@ -121,7 +121,16 @@ def poll():
 
 
 def saturated():
-    with stocked(1000) as (service, url, connection), baseline(url, connection) as other:
+    for priority in ("low", "idle"):
+        print(f"RESTOCK_JOB_PRIORITY={priority}")
+        _saturated(priority)
+
+
+def _saturated(priority):
+    with (
+        stocked(1000, job_priority=priority) as (service, url, connection),
+        baseline(url, connection) as other,
+    ):
         scripts = {"decide": posting(_BODIES["normal demand"]), "poll": polling(1000)}
         runs = [
             (address, script) for script in scripts.values() for address in (service.client.base_url, other)

@@ -14,6 +14,7 @@ from app.inventory.simulation.simulate import warm_up
 from app.runtime.logs import configure_logging
 from app.runtime.memory import settle_memory
 from app.runtime.processes import stop_with_parent
+from app.services.compute import compute_only_on_idle_cores
 from app.services.execution import run_part
 from app.settings import Settings
 from app.storage.database import CONNECT_ARGUMENTS, create_engine, driver_url
@@ -76,6 +77,8 @@ def main() -> None:
     settle_memory()
     # Requests come first when they share cores with the workers.
     os.nice(10)
+    if settings.job_priority == "idle":
+        compute_only_on_idle_cores()
     try:
         asyncio.run(work(settings.database_url.get_secret_value(), settings))
     except (ConnectorException, PoolTimeout):

@@ -1,6 +1,8 @@
 """Running the mathematics without holding up the event loop."""
 
 import asyncio
+import os
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -18,9 +20,24 @@ A = TypeVar("A")
 T = TypeVar("T")
 
 # Few, because each thread that computes in Python slows the event loop's turn at the interpreter.
-_THREADS = ThreadPoolExecutor(2, thread_name_prefix="compute")
+_THREAD_COUNT = 2
+_THREADS = ThreadPoolExecutor(_THREAD_COUNT, thread_name_prefix="compute")
 _INSTANT_OPERATIONS = 3e5
 DECISION_OPERATIONS = 1e9
+
+
+def compute_only_on_idle_cores() -> None:
+    """Threads that calculations start inherit this.
+
+    The event loop, which sends heartbeats, stays as it is.
+    """
+    together = threading.Barrier(_THREAD_COUNT)
+
+    def lower(_: int) -> None:
+        together.wait(60)
+        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+
+    list(_THREADS.map(lower, range(_THREAD_COUNT)))
 
 
 def _metered(calculation: Callable[[], T], meter: work.Meter) -> T:

@@ -1,5 +1,6 @@
 """Real processes are killed, stopped and started together, while clients write."""
 
+import os
 import signal
 import socket
 import time
@@ -249,3 +250,11 @@ def test_a_database_newer_than_the_code_is_refused(folder, command):
             connection.execute("CREATE TABLE alembic_version AS SELECT '9999' AS version_num")
         refused = run(*command, database_url=url)
     assert (refused.returncode, "newer than this Restock" in refused.stderr) == (1, True)
+
+
+def test_idle_priority_lowers_the_calculations_but_not_the_heartbeat(folder):
+    with Service("--data-dir", folder, "--workers", 1, job_priority="idle") as service:
+        eventually(lambda: metric(service.client, "workers") == 1)
+        [worker] = service.workers
+        policies = [os.sched_getscheduler(thread.id) for thread in worker.threads()]
+        assert (os.sched_getscheduler(worker.pid), policies.count(os.SCHED_IDLE)) == (os.SCHED_OTHER, 2)

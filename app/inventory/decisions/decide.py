@@ -1,8 +1,7 @@
 """Run a policy's rules on a snapshot, and say what follows from their advice."""
 
-from dataclasses import dataclass
 from datetime import UTC
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,8 +23,7 @@ _OPERATIONS_PER_ORDER = 400
 _FORESEEABLE_DAYS = 36_500
 
 
-@dataclass(frozen=True)
-class _Step:
+class _Step(NamedTuple):
     """One rule's turn."""
 
     advice: Advice

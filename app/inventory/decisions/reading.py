@@ -1,8 +1,8 @@
 """From a snapshot's timestamps and ERP habits to the plain state that rules see."""
 
 import math
-from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from app.inventory.decisions.snapshot import OpenOrder, Snapshot
 from app.inventory.errors import InputError
@@ -16,8 +16,7 @@ _SOURCES = {"regular": REGULAR, "emergency": EMERGENCY, "buffer": BUFFER}
 _NAMED_ORDERS = 3
 
 
-@dataclass(frozen=True)
-class Clock:
+class Clock(NamedTuple):
     """Converts between timestamps and time units from the snapshot's moment."""
 
     as_of: datetime
@@ -31,8 +30,7 @@ class Clock:
         return self.as_of + timedelta(seconds=math.floor(offset * self.seconds_per_unit + 1e-3))
 
 
-@dataclass(frozen=True)
-class Reading:
+class Reading(NamedTuple):
     clock: Clock
     state: State
     order_ids: dict[int, str | None]

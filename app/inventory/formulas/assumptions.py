@@ -2,8 +2,6 @@
 
 import math
 
-from scipy import special
-
 from app.inventory.demand.models import EmpiricalDemand, NormalDemand
 from app.inventory.formulas import batches
 from app.inventory.formulas.exposure import Exposure
@@ -23,7 +21,7 @@ def of_demand(item: Item) -> list[Notice]:
     span = regular.lead_time + item.review_period
     if isinstance(demand, NormalDemand) and demand.mean and span:
         sd = math.sqrt(span * demand.variance + (demand.mean * regular.lead_time_sd) ** 2)
-        negative = float(special.ndtr(-demand.mean * span / sd)) if sd else 0.0
+        negative = math.erfc(demand.mean * span / sd / math.sqrt(2)) / 2 if sd else 0.0
         if negative > MATERIAL:
             message = (
                 f"As normal, demand over the lead time is negative with a chance of {percent(negative)}, so "

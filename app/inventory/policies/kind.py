@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, Literal, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 from app.inventory.arrays import Floats
 from app.inventory.errors import InputError
@@ -71,8 +71,7 @@ class Policy(Model):
 P = TypeVar("P", bound=Policy)
 
 
-@dataclass(frozen=True)
-class Situation:
+class Situation(NamedTuple):
     """What a rule saw, for the sentence that explains its advice."""
 
     item: Item
