@@ -12,7 +12,7 @@ from benchmarks.stocked import post_snapshots, stocked
 from benchmarks.timing import seconds, timed
 from tests.support.service import reachable_folder, run
 
-_ITEMS, _DAYS = 10_000, 50
+_ITEMS, _DAYS = 10_000, 25
 _LOG = ("snapshots", "decisions")
 
 

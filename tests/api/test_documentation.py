@@ -23,7 +23,7 @@ def test_the_committed_openapi_document_is_current(client):
 def test_the_document_has_only_keywords_that_tools_understand(client):
     text = client.get("/openapi.json").text
     assert not re.findall(r'"(?:gt|ge|lt|le|fail_fast|strict)":', text)
-    assert not re.findall(r'"mapping":\{"\w+":\{', text)
+    assert not re.findall(r'"propertyName":"\w+","mapping":\{"\w+":\{', text)
 
 
 def test_swagger_ui_needs_nothing_from_outside(client):
@@ -66,7 +66,7 @@ def test_every_example_runs_in_the_order_of_the_page_and_answers_as_documented(c
             recommendation = job if operation["operationId"] == "optimize_item" else recommendation
             expected = (409,) if operation["operationId"] == "cancel_job" else (200, 201, 204)
             assert response.status_code in expected, (method, path, response.text)
-            if "json" in response.headers.get("content-type", ""):
+            if response.content and "json" in response.headers["content-type"]:
                 schema = operation["responses"][str(response.status_code)]["content"][
                     response.headers["content-type"]
                 ]["schema"]

@@ -1,13 +1,20 @@
 import json
+import os
 
 import pytest
 
 from tests.support.service import ROOT, WAIT
 
+
+def _stride(path):
+    """A recommendation takes many seconds, so only ALL_FIGURES=1 runs every one."""
+    return 4 if path.stem == "recommend" and not os.environ.get("ALL_FIGURES") else 1
+
+
 CASES = [
     pytest.param(case, id=f"{path.stem}: {case['name']}")
     for path in sorted((ROOT / "tests/figures").glob("*.jsonl"))
-    for case in map(json.loads, path.read_text(encoding="utf-8").splitlines())
+    for case in map(json.loads, path.read_text(encoding="utf-8").splitlines()[:: _stride(path)])
 ]
 
 

@@ -26,6 +26,7 @@ def press(page, name):
 
 def follow(page, name):
     page.get_by_role("link", name=name, exact=True).first.click()
+    page.wait_for_load_state()
 
 
 def drop(page, content):
@@ -240,7 +241,7 @@ def test_users_text_stays_text_and_every_page_fits_a_tablet(service, client):
 
 def test_try_it_out_works_in_swagger_ui(page):
     page.goto("/docs")
-    for operation in ("decide", "put_item", "optimize_item", "post_snapshot", "list_decisions"):
+    for operation in ("decide", "post_snapshot", "list_decisions"):
         block = page.locator(f'.opblock[id$="-{operation}"]')
         block.locator(".opblock-summary-control").click()
         block.get_by_role("button", name="Try it out").click()

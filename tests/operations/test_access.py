@@ -150,6 +150,7 @@ def test_signing_in_and_authorizing_work_in_a_browser(locked):
         page.goto("/import?kind=items")
         page.get_by_label("API key").fill(locked.writer)
         page.keyboard.press("Enter")
+        page.wait_for_url("/import?kind=items")
         page.set_input_files(
             "#file", {"name": "a.csv", "mimeType": "text/csv", "buffer": b"sku,lead_time\nUP,3"}
         )

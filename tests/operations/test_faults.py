@@ -10,7 +10,6 @@ from contextlib import ExitStack, suppress
 import httpx
 import psutil
 import psycopg
-import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from app.storage.embedded.server import embedded_server
@@ -59,16 +58,19 @@ def test_a_killed_workers_job_is_finished_once_by_another_but_not_for_ever(folde
 
 
 def test_killing_the_api_during_writes_loses_nothing_and_leaves_nothing_running(folder):
-    with Service("--data-dir", folder, "--workers", 1) as first:
+    with Service("--data-dir", folder, "--workers", 1, job_priority="idle") as first:
         add_item(first.client)
         second_serve = run("serve", "--data-dir", folder, "--port", free_port())
         assert (second_serve.returncode, "already using" in second_serve.stderr) == (1, True)
         [database], [worker] = first.children("postgres"), first.workers
         assert not database.net_connections("tcp")
+        eventually(lambda: metric(first.client, "workers") == 1)
+        policies = [os.sched_getscheduler(thread.id) for thread in worker.threads()]
+        assert (os.sched_getscheduler(worker.pid), policies.count(os.SCHED_IDLE)) == (os.SCHED_OTHER, 2)
         with writing(first) as writers:
             first.process.kill()
     eventually(lambda: gone(worker))
-    with Service("--data-dir", folder, "--workers", 1) as second:
+    with Service("--data-dir", folder, "--workers", 0) as second:
         writers.check(second.client)
         children = psutil.Process(second.process.pid).children()
         assert second.stop() == 0
@@ -239,22 +241,10 @@ def test_a_keys_rate_is_limited_across_instances(folder):
         assert [second.get(path).status_code for path in ("/v1/jobs", "/health/ready")] == [429, 200]
 
 
-@pytest.mark.parametrize(
-    "command",
-    [("serve", "--port", free_port()), ("worker",), ("backup", "never-written")],
-    ids=lambda words: words[0],
-)
-def test_a_database_newer_than_the_code_is_refused(folder, command):
+def test_a_database_newer_than_the_code_is_refused(folder):
     with embedded_server(folder, share=False) as url:
         with psycopg.connect(url) as connection:
             connection.execute("CREATE TABLE alembic_version AS SELECT '9999' AS version_num")
-        refused = run(*command, database_url=url)
-    assert (refused.returncode, "newer than this Restock" in refused.stderr) == (1, True)
-
-
-def test_idle_priority_lowers_the_calculations_but_not_the_heartbeat(folder):
-    with Service("--data-dir", folder, "--workers", 1, job_priority="idle") as service:
-        eventually(lambda: metric(service.client, "workers") == 1)
-        [worker] = service.workers
-        policies = [os.sched_getscheduler(thread.id) for thread in worker.threads()]
-        assert (os.sched_getscheduler(worker.pid), policies.count(os.SCHED_IDLE)) == (os.SCHED_OTHER, 2)
+        for command in (("serve", "--port", free_port()), ("worker",), ("backup", folder / "never-written")):
+            refused = run(*command, database_url=url)
+            assert (refused.returncode, "newer than this Restock" in refused.stderr) == (1, True)

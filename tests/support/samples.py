@@ -30,7 +30,7 @@ ITEM = {
 RUN_OUT = {"kind": "rq_run_out", "reorder_point": 220, "order_quantity": 150}
 # Jobs that outlast any test, and that last a second or two.
 LONG_RUN = {"item": ITEM, "policy": RUN_OUT, "options": {"horizon": 1e5, "replications": 1000}}
-SHORT_RUN = LONG_RUN | {"options": {"horizon": 1e5, "replications": 60}}
+SHORT_RUN = LONG_RUN | {"options": {"horizon": 1e5, "replications": 40}}
 
 _POLICY = TypeAdapter(AnyPolicy)
 

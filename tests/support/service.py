@@ -33,6 +33,8 @@ def reachable_folder():
 
 def environment(**settings):
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("RESTOCK_")}
+    # Dozens of processes start, and each would compile the source anew.
+    inherited.pop("PYTHONDONTWRITEBYTECODE", None)
     return inherited | {f"RESTOCK_{name.upper()}": str(value) for name, value in settings.items()}
 
 

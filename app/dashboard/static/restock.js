@@ -64,12 +64,15 @@ if (importing) {
     file.value = "";
     forget();
   });
+  // On a slow line, a file can be chosen before the scripts are there.
+  const check = () => file.dispatchEvent(new Event("input", { bubbles: true }));
+  if (file.files.length) window.addEventListener("load", check);
   document.addEventListener("dragover", (event) => event.preventDefault());
   document.addEventListener("drop", (event) => {
     event.preventDefault();
     if (event.dataTransfer.files.length !== 1) return;
     file.files = event.dataTransfer.files;
-    file.dispatchEvent(new Event("input", { bubbles: true }));
+    check();
   });
 }
 
