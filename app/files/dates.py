@@ -9,9 +9,9 @@ from app.inventory.history.record import Range, day_of, period_around
 Order = Literal["day_first", "month_first"]
 
 _NAMES = (
-    "january januar jan|february februar feb|march märz mar mär mrz|april apr|may mai|june juni "
-    "jun|july juli jul|"
-    "august aug|september sept sep|october oktober oct okt|november nov|december dezember dec dez"
+    "january januar jan|february februar feb|march märz mar mär mrz|april apr|may mai|june juni jun|"
+    "july juli jul|august aug|september sept sep|october oktober oct okt|november nov|"
+    "december dezember dec dez"
 )
 _MONTHS = {name: number for number, names in enumerate(_NAMES.split("|"), start=1) for name in names.split()}
 _CLOCK = r"(?:[ T,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?)?"

@@ -25,8 +25,7 @@ _LARGEST_UNPACKED = 4 * LARGEST_FILE
 MOST_CELLS = 300_000_000
 _TOO_SPREAD = (
     f"The workbook is damaged, or past the limit of {MOST_MEMORY // 2**30} GB of memory for reading "
-    "one. Delete any cells "
-    "far outside the table, or save it as CSV."
+    "one. Delete any cells far outside the table, or save it as CSV."
 )
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
 _MARKS = (

@@ -200,9 +200,18 @@ class Item(Model):
         return max(0.0, self.emergency_source.unit_cost - self.regular.unit_cost)
 
     @property
+    def time_gained(self) -> float:
+        """L − Le: how much sooner an emergency order arrives."""
+        return self.regular.lead_time - self.emergency_source.lead_time
+
+    @property
     def economic_quantity(self) -> float:
         """√(2Kμ/h), the quantity that balances order cost K against holding cost h."""
         return math.sqrt(2 * self.regular.order_cost * self.demand.mean / self.holding)
+
+    def counted_as(self, measure: Measure) -> Measure:
+        """A flow has no order lines, so each of its units counts as one."""
+        return "fill_rate" if measure == "line_fill_rate" and not self.unit else measure
 
     def lead_time_demand(self, extra_time: float = 0.0) -> Distribution:
         return self.demand.over(self.regular.lead_time + extra_time, self.regular.lead_time_sd)

@@ -95,7 +95,7 @@ def test_the_readmes_curl_command_gives_the_decision_that_it_shows(client):
 
 def test_the_docs_explain_every_warning_and_kind():
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "app").rglob("*.py"))
-    raised = set(re.findall(r'(?:notice|session\.warn)\(\s*"(\w+)"', source))
+    raised = set(re.findall(r'(?:notice|unmet|session\.warn)\(\s*"(\w+)"', source))
     assert raised == set(
         re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/warnings.md").read_text(encoding="utf-8"), re.MULTILINE)
     )

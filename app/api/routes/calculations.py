@@ -68,9 +68,7 @@ async def recommend(
         ),
     ],
 ) -> Response:
-    """Tunes every kind that the item allows, and measures the saving against the best single-source
-    policy.
-    """
+    """Tunes every kind that the item allows, and measures the saving against the best single source."""
     return await performed(database, task, wait)
 
 

@@ -173,9 +173,8 @@ class Table(Distribution):
             chances = np.convolve(self.chances, other.chances)
         else:
             length = fft.next_fast_len(count, real=True)
-            chances = fft.irfft(fft.rfft(self.chances, length) * fft.rfft(other.chances, length), length)[
-                :count
-            ]
+            spectrum = fft.rfft(self.chances, length) * fft.rfft(other.chances, length)
+            chances = fft.irfft(spectrum, length)[:count]
         return Table(np.asarray(chances, float), self.low + other.low, self.step)
 
 

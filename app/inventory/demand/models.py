@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 from scipy import special
@@ -27,6 +27,15 @@ DemandWeights = Annotated[dict[Annotated[int, Field(ge=0, le=LARGEST_SIZE)], Amo
 
 
 class _Described(Model):
+    def variance_over(self: Any, time: float, time_sd: float = 0.0) -> float:
+        """Over a time that is itself random, with this mean and deviation."""
+        return float(time * self.variance + (self.mean * time_sd) ** 2)
+
+    @property
+    def lump(self: Any) -> float:
+        """The mean order size; for a flow, the size that its variance implies."""
+        return float(self.sizes.mean if self.sizes else self.variance / self.mean)
+
     def quick_chance_above(self, quantity: float, time: float) -> float | None:
         """`over(time).above(quantity)` for a quantity of 0 or more, or None without a quicker way to it."""
         return None
@@ -51,7 +60,7 @@ class FlowingDemand(_Described):
         return None
 
     def over(self, time: float, time_sd: float = 0.0) -> Distribution:
-        mean, sd = self.mean * time, math.sqrt(time * self.variance + (self.mean * time_sd) ** 2)
+        mean, sd = self.mean * time, math.sqrt(self.variance_over(time, time_sd))
         return self.shape(mean, sd) if mean and sd > _NO_SPREAD * mean else Constant(mean)
 
 
@@ -71,6 +80,12 @@ class GammaDemand(FlowingDemand):
 
     shape = Gamma
     distribution: Literal["gamma"]
+
+    def quick_chance_above(self, quantity: float, time: float) -> float | None:
+        mean, variance = self.mean * time, time * self.variance
+        if math.sqrt(variance) <= _NO_SPREAD * mean:
+            return None
+        return float(special.gammaincc(mean**2 / variance, quantity * mean / variance))
 
 
 class OrderedDemand(_Described):
@@ -93,8 +108,7 @@ class OrderedDemand(_Described):
         return self.mean / self.sizes.mean
 
     def over(self, time: float, time_sd: float = 0.0) -> Table:
-        variance = time * self.variance + (self.mean * time_sd) ** 2
-        return tables.with_moments(self.mean * time, variance, self.sizes.step)
+        return tables.with_moments(self.mean * time, self.variance_over(time, time_sd), self.sizes.step)
 
 
 class PoissonDemand(OrderedDemand):
@@ -202,8 +216,9 @@ class EmpiricalDemand(_Described):
 
     def over(self, time: float, time_sd: float = 0.0) -> Table:
         if time_sd:
-            variance = time * self.variance + (self.mean * time_sd) ** 2
-            return tables.with_moments(self.mean * time, variance, self.per_unit.step)
+            return tables.with_moments(
+                self.mean * time, self.variance_over(time, time_sd), self.per_unit.step
+            )
         return tables.repeated(self.per_unit, time)
 
 

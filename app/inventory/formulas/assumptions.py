@@ -12,7 +12,10 @@ from app.inventory.results import Notice, figure, notice, percent
 # A share or a chance that is off by less than this is not worth a warning.
 MATERIAL = 0.01
 
-_SIMULATE = "Simulate the policy to check."
+
+def unmet(code: str, message: str) -> Notice:
+    """An assumption that the item breaks, and that simulation does without."""
+    return notice(code, f"{message} Simulate the policy to check.")
 
 
 def of_demand(item: Item) -> list[Notice]:
@@ -20,7 +23,7 @@ def of_demand(item: Item) -> list[Notice]:
     demand, regular = item.demand, item.regular
     span = regular.lead_time + item.review_period
     if isinstance(demand, NormalDemand) and demand.mean and span:
-        sd = math.sqrt(span * demand.variance + (demand.mean * regular.lead_time_sd) ** 2)
+        sd = math.sqrt(demand.variance_over(span, regular.lead_time_sd))
         negative = math.erfc(demand.mean * span / sd / math.sqrt(2)) / 2 if sd else 0.0
         if negative > MATERIAL:
             message = (
@@ -41,38 +44,36 @@ def of_demand(item: Item) -> list[Notice]:
 def of_backorders(item: Item) -> list[Notice]:
     if item.unmet_demand != "lost":
         return []
-    message = "The formula lets unmet demand wait, but this item loses it. That is close at high service. "
-    return [notice("lost_sales_approximated", message + _SIMULATE)]
+    message = "The formula lets unmet demand wait, but this item loses it. That is close at high service."
+    return [unmet("lost_sales_approximated", message)]
 
 
 def of_lead_time(item: Item) -> list[Notice]:
     if not item.regular.lead_time_sd:
         return []
-    message = "Demand over the random lead time is matched by its mean and variance only. "
-    return [notice("lead_time_approximated", message + _SIMULATE)]
+    message = "Demand over the random lead time is matched by its mean and variance only."
+    return [unmet("lead_time_approximated", message)]
 
 
 def of_continuous_review(item: Item) -> list[Notice]:
     if not item.review_period:
         return []
-    return [notice("review_period_ignored", "The cost formula assumes continuous review. " + _SIMULATE)]
+    return [unmet("review_period_ignored", "The cost formula assumes continuous review.")]
 
 
 def of_unit_demands(item: Item) -> list[Notice]:
     sizes = item.demand.sizes
     if not sizes or sizes.high == 1:
         return []
-    message = "The cost formula has stock hit the reorder point exactly, but larger orders jump past it. "
-    return [notice("undershoot_ignored", message + _SIMULATE)]
+    message = "The cost formula has stock hit the reorder point exactly, but larger orders jump past it."
+    return [unmet("undershoot_ignored", message)]
 
 
 def of_one_open_order(item: Item, quantity: float) -> list[Notice]:
     if item.demand.mean * item.regular.lead_time <= quantity:
         return []
-    message = (
-        "The formula assumes one open order at a time, but lead-time demand exceeds the order quantity. "
-    )
-    return [notice("several_orders_open", message + _SIMULATE)]
+    message = "The formula assumes one open order at a time, but lead-time demand exceeds the order quantity."
+    return [unmet("several_orders_open", message)]
 
 
 def of_costs_left_out(item: Item, *fields: str) -> list[Notice]:
@@ -91,7 +92,7 @@ def of_batch_service(exposure: Exposure, point: float, quantity: float) -> list[
     point, quantity = batches.effective(exposure, point, quantity)
     if not item.unit:
         # Variance means lumps, σ²/μ in size, and shortages fall on the moments when they come.
-        lump = item.demand.variance / item.demand.mean
+        lump = item.demand.lump
         gap = lump / 2 * float(demand.above(point) - demand.above(point + quantity)) / quantity
         if gap > MATERIAL:
             message = (

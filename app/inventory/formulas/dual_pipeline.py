@@ -40,17 +40,17 @@ class Pipeline:
 
     def __init__(self, item: Item, gap: int) -> None:
         self.item, mean = item, item.demand.mean
-        near_time = item.emergency_source.lead_time
-        far = tables.with_moments(*[mean * (item.regular.lead_time - near_time)] * 2)
+        near, far = (
+            tables.with_moments(mean * time, mean * time)
+            for time in (item.emergency_source.lead_time, item.time_gained)
+        )
         self.emergency_share = 0.0
         if gap <= far.high:
             counts = np.arange(reserve_table(gap + 1))
-            logs = special.xlogy(counts, mean * (item.regular.lead_time - near_time)) - special.gammaln(
-                counts + 1
-            )
+            logs = special.xlogy(counts, mean * item.time_gained) - special.gammaln(counts + 1)
             chances = np.exp(logs - logs.max())
             far, self.emergency_share = Table(chances), float(chances[-1] / chances.sum())
-        self.on_order = far.plus(tables.with_moments(*[mean * near_time] * 2))
+        self.on_order = far.plus(near)
 
     def ready_rate(self, level: Values) -> Values:
         return self.on_order.at_most(level - 1)

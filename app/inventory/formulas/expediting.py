@@ -117,7 +117,7 @@ def performance(item: Item, point: float, quantity: float, level: float, thresho
 
 def cheapest(item: Item, threshold: float | None) -> tuple[float, float, float, float]:
     """The reorder point, quantity, expedite level and threshold time of least cost."""
-    gain = item.regular.lead_time - item.emergency_source.lead_time
+    gain = item.time_gained
     count = round(gain) if abs(gain - round(gain)) < 1e-9 and 4 <= gain <= 4 * _THRESHOLDS else _THRESHOLDS
     thresholds = [gain * index / count for index in range(count, 0, -1)] if threshold is None else [threshold]
     found = [(_refine(_Model(item, time)), time) for time in thresholds]

@@ -67,13 +67,9 @@ class Exposure:
         sizes = self.item.demand.sizes
         return self.item.demand.mean * self.review_period or (sizes.mean if sizes else 0.0)
 
-    def measure(self, named: Measure) -> Measure:
-        """A flow has no order lines, so each of its units counts as one."""
-        return "fill_rate" if named == "line_fill_rate" and not self.item.unit else named
-
     def service(self, measure: Measure, position: Values) -> Values:
         """The service of a policy that restores this position at every chance."""
-        measure = self.measure(measure)
+        measure = self.item.counted_as(measure)
         if measure == "line_fill_rate":
             return self.through_a_line.at_most(position)
         if measure == "cycle_service" and self.review_period:
@@ -97,7 +93,7 @@ class Exposure:
 
     def missed_above(self, measure: Measure, position: Values, stride: Values) -> Values:
         """1 − service, summed in the same way. For the fill rate: the units short in one long cycle."""
-        measure = self.measure(measure)
+        measure = self.item.counted_as(measure)
         if measure == "line_fill_rate":
             return self.through_a_line.loss(position + stride)
         if measure == "fill_rate" and self.taken:

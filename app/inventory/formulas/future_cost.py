@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 import scipy
-from scipy import fft
+from scipy import fft, special
 
 from app.inventory import work
 from app.inventory.arrays import Floats, Values
@@ -70,21 +70,27 @@ def _shortages(
     demand, times = model.model_validate_json(demand_json), np.linspace(near, far, _INTERVALS + 1)
     highest = int(demand.over(far).plus(demand.sizes).high)
     reserve_table(len(times) * (highest + 1))
-    stocks = np.arange(highest + 1, dtype=float)
-    totals = [demand.over(float(time)) for time in times]
-    backorders = np.array([total.loss(stocks) for total in totals])
-    with_next_order = np.array([total.plus(demand.sizes).loss(stocks) for total in totals])
-    backorders, unfilled = (
-        np.vstack([scipy.integrate.cumulative_simpson(rates, x=times, axis=0, initial=0.0), rates[-1]])
-        for rates in (backorders, (with_next_order - backorders) / demand.sizes.mean)
+    sizes, length = demand.sizes, fft.next_fast_len(highest + 1, real=True)
+    order = fft.rfft(np.bincount(np.rint(sizes.values).astype(np.intp), sizes.chances), length)
+    # Demand over a time t has the spectrum exp(t·growth), whose integral has a closed form.
+    # The offset keeps 0/0 out.
+    growth = demand.order_rate * (order - 1) - 1e-100
+    integrals = np.exp(near * growth) * special.expm1((times - near)[:, None] * growth) / growth
+    spectra = np.vstack([integrals, np.exp(far * growth)])
+    backorders, with_next_order = (
+        _losses(fft.irfft(part, length)[:, : highest + 1]) for part in (spectra, spectra * order)
     )
-    return times, highest, backorders, unfilled
+    return times, highest, backorders, (with_next_order - backorders) / sizes.mean
+
+
+def _losses(chances: Floats) -> Floats:
+    """E(X − x)⁺ at x = 0, 1, 2, … from each row's chances of those values."""
+    from_the_top = np.cumsum(np.cumsum(chances[:, :0:-1], axis=1), axis=1)
+    return np.pad(np.maximum(from_the_top[:, ::-1], 0.0), ((0, 0), (0, 1)))
 
 
 def _relative_values(cost_per_stay: Floats, first: int, batch: int, sizes: Table) -> Floats:
-    """Solve W(y) = cost(y) − average + E W(y − size), where positions below column `first` wrap up
-    by batches.
-    """
+    """Solve W(y) = cost(y) − average + E W(y − size). Positions below column `first` wrap up by batches."""
     window = cost_per_stay[first : first + batch]
     jumps = np.rint(sizes.values).astype(np.intp)
     moving = 1 - fft.rfft(np.bincount(jumps % batch, sizes.chances, batch))

@@ -32,8 +32,8 @@ def require_premium(item: Item) -> None:
         raise InputError(
             "item.emergency.unit_cost",
             "Give the emergency source's full price, at least regular.unit_cost "
-            f"({item.regular.unit_cost:g}). "
-            "A source that is both faster and cheaper should be the regular one",
+            f"({item.regular.unit_cost:g}). A source that is both faster and cheaper should be the "
+            "regular one",
         )
 
 

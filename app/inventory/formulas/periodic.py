@@ -80,9 +80,7 @@ class PeriodicCycle:
         )
 
     def best_emergency_level(self) -> float | None:
-        """The r at which one more unit saves its premium: Σ G(r) = (n·b − e)/(b + h) over the n
-        steps served.
-        """
+        """Where one more unit saves its premium: Σ G(r) = (n·b − e)/(b + h) over the n steps served."""
         item, served = self.item, self.since_order[1:]
         wanted = (len(served) * item.backorder - item.premium / self.step) / (item.backorder + item.holding)
         if wanted <= 0:

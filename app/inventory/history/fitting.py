@@ -12,8 +12,8 @@ from app.inventory.errors import read_as
 from app.inventory.fields import Figure, Model
 from app.inventory.formulas.assumptions import MATERIAL
 from app.inventory.history import series as signs
+from app.inventory.history.future import future_moments
 from app.inventory.history.likelihood import in_whole_units, information_criterion, size_weights
-from app.inventory.history.outlook import future_moments
 from app.inventory.history.record import History, date_of
 from app.inventory.history.series import MONTH, Series
 from app.inventory.item import DAYS, TimeUnit

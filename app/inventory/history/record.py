@@ -16,6 +16,8 @@ Range = tuple[int, int]
 
 _EPOCH = date(1970, 1, 1)
 RETURN_WINDOW_DAYS = 90
+FAR_DAY = 10**7
+"""Later than any date."""
 
 
 def day_of(moment: date) -> int:
@@ -148,9 +150,8 @@ class History:
 
     def between(self, start: date | None, end: date | None) -> "History":
         """From `start` through `end`."""
-        far = 10**7
         return self.outside(
-            [*([(-far, day_of(start))] if start else []), *([(day_of(end) + 1, far)] if end else [])]
+            [*([(-FAR_DAY, day_of(start))] if start else []), *([(day_of(end) + 1, FAR_DAY)] if end else [])]
         )
 
     def updated(self, newer: "History") -> "History":

@@ -114,8 +114,7 @@ def of_outliers(history: History) -> list[Notice]:
         return []
     message = (
         f"{len(odd)} unusually large demand(s), up to {figure(odd.max())} against a usual "
-        f"{figure(middle)}, make up "
-        f"{percent(odd.sum() / quantities.sum())} of the total. They were kept: remove them if they "
-        "will not recur."
+        f"{figure(middle)}, make up {percent(odd.sum() / quantities.sum())} of the total. "
+        "They were kept: remove them if they will not recur."
     )
     return [notice("outliers", message)]

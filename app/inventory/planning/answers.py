@@ -24,9 +24,7 @@ class Evaluation(Model):
     assumptions: str
     run: Run | None = None
     implied_backorder_cost: float | None = None
-    """For (R, Q) with a target: the backorder cost h·S/(1 − S) at which its ready rate S would be
-    cheapest.
-    """
+    """For (R, Q) with a target: h·S/(1 − S), the backorder cost at which its ready rate S is cheapest."""
     consistent_cost: float | None = None
     """For the published buffer model: the same policy's cost, counted consistently."""
     warnings: list[Notice]

@@ -7,7 +7,7 @@ import numpy as np
 from app.inventory import work
 from app.inventory.errors import InputError
 from app.inventory.fields import Figure, Model
-from app.inventory.history.record import History, date_of, day_of
+from app.inventory.history.record import FAR_DAY, History, date_of, day_of
 from app.inventory.item import Item
 from app.inventory.planning.evaluation import require_costs
 from app.inventory.policies.kind import Policy
@@ -93,7 +93,7 @@ def replay(item: Item, policy: Policy, history: History, window: Window) -> Repl
         if (source := getattr(item, name))
     }
     item = item.model_copy(update=sources)
-    known = history.net_of_returns()[0].outside([(day_of(window.end) + 1, 10**7)])
+    known = history.net_of_returns()[0].outside([(day_of(window.end) + 1, FAR_DAY)])
     times, sizes = _as_demands(known, whole=not np.any(known.quantities % 1))
     plan = Plan(
         item, policy.period(item), item.day, window.days * item.day, lead_in=window.warm_up_days * item.day

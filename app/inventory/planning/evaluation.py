@@ -29,9 +29,7 @@ from app.inventory.simulation.plan import Plan, plan_for
 from app.inventory.simulation.runner import Records
 from app.inventory.simulation.simulate import replicate
 from app.inventory.simulation.statistics import estimate
-
-# The streams of a requested simulation. The tuner's have other numbers.
-_STREAM = 0
+from app.inventory.simulation.streams import REQUESTED_STREAM
 
 
 def require_costs(kind: Kind[Any], item: Item) -> None:
@@ -100,7 +98,7 @@ def simulation_plan(item: Item, policy: Policy, options: RunOptions) -> Plan | N
 
 def path_of(item: Item, policy: Policy, options: RunOptions) -> list[PathPoint]:
     plan = simulation_plan(item, policy, options)
-    return sample_path(plan, policy, (options.seed, _STREAM, 0)) if plan else []
+    return sample_path(plan, policy, (options.seed, REQUESTED_STREAM, 0)) if plan else []
 
 
 def simulate(item: Item, policy: Policy, options: SimulateOptions) -> Simulation:
@@ -159,7 +157,7 @@ def _checked(item: Item, policy: Policy) -> Kind[Any]:
 
 def _by_simulation(item: Item, policy: Policy, options: RunOptions) -> Evaluation:
     plan = plan_for(item, policy, options)
-    return from_run(plan, policy, replicate(plan, policy, (options.seed, _STREAM)), options)
+    return from_run(plan, policy, replicate(plan, policy, (options.seed, REQUESTED_STREAM)), options)
 
 
 def _finished(
@@ -185,8 +183,7 @@ def _finished(
     if (share := performance.emergency_share or 0.0) > 0.5:
         message = (
             f"The policy buys {percent(min(share, 1.0))} of demand from the emergency source. Check "
-            "that the item "
-            "has that source's order_cost and capacity."
+            "that the item has that source's order_cost and capacity."
         )
         warnings = [*warnings, notice("mostly_emergency", message)]
     return Evaluation(performance=performance, warnings=distinct(warnings), **fields)

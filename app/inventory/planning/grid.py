@@ -13,6 +13,7 @@ from app.inventory.planning.tuning.tune import BUDGETS, Tuned, confirm, confirma
 from app.inventory.policies.kind import Grid, Policy
 from app.inventory.policies.options import SolveOptions
 from app.inventory.simulation.plan import outline
+from app.inventory.simulation.streams import FIRST_SEARCH_STREAM
 
 _RETRIED = 40
 _CHUNK = 25
@@ -24,14 +25,14 @@ def best_on_grid(item: Item, grid: Grid[Any], options: SolveOptions) -> tuple[Tu
     policies: list[Policy] = list(reversed(settings))
     plan, budget = outline(item, policies[0]), BUDGETS[options.effort]
     events = budget / plan.weight(policies[0])
-    scan = Arena(plan, 0.55 * events / len(policies), options, stream=1, rough=True)
+    scan = Arena(plan, 0.55 * events / len(policies), options, FIRST_SEARCH_STREAM, rough=True)
     work.spend(4 * max(budget, scan.price_of(policies[0]) * len(policies)))
     with work.stage(0.0, 0.55):
         _run(scan, policies)
     front = _efficient(scan, policies)
     across = [front[index] for index in np.linspace(0, len(front) - 1, _RETRIED // 2).round().astype(int)]
     retried = list(dict.fromkeys([*sorted(policies, key=scan.merit)[: _RETRIED // 2], *across]))
-    final = Arena(plan, 0.35 * events / len(retried), options, stream=2)
+    final = Arena(plan, 0.35 * events / len(retried), options, FIRST_SEARCH_STREAM + 1)
     with work.stage(0.55, 0.9):
         _run(final, retried)
     front = _efficient(final, retried)

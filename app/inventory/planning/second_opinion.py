@@ -35,7 +35,7 @@ def second_opinion(item: Item, policy: Policy, claimed: Evaluation, options: Run
         return []
     message = (
         f"Simulated, this policy costs {figure(cost)} with a {measure} of {percent(service)}; the "
-        "formula says "
-        f"{figure(claimed.performance.cost)} and {percent(promised)}. Use the method tuned."
+        f"formula says {figure(claimed.performance.cost)} and {percent(promised)}. "
+        "Use the method tuned."
     )
     return [notice("simulation_disagrees", message)]

@@ -72,9 +72,8 @@ def spread(item: Item, time: float | None = None) -> float:
     demand, regular = item.demand, item.regular
     if time is None:
         time = regular.lead_time + item.review_period
-    variance = time * demand.variance + (demand.mean * regular.lead_time_sd) ** 2
-    lump = demand.sizes.mean if demand.sizes else demand.variance / demand.mean
-    return max(math.sqrt(variance), lump, 0.02 * demand.mean * time, item.regular.multiple * 0.1)
+    deviation = math.sqrt(demand.variance_over(time, regular.lead_time_sd))
+    return max(deviation, demand.lump, 0.02 * demand.mean * time, regular.multiple * 0.1)
 
 
 def level_knob(item: Item, name: str, low: float = -math.inf) -> Knob:

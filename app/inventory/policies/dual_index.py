@@ -127,7 +127,7 @@ def _solve(item: Item, options: SolveOptions) -> Proposal[DualIndex]:
     require_exact_model(item)
     require_reason_to_stock(item)
     # Past this gap, fewer than one demand in a billion goes to the emergency source.
-    widest = item.demand.over(item.regular.lead_time - item.emergency_source.lead_time).quantile(1 - 1e-9) + 1
+    widest = item.demand.over(item.time_gained).quantile(1 - 1e-9) + 1
     cost = np.vectorize(lambda gap: Pipeline(item, int(gap)).best_level()[1], otypes=[float])
     gap = float(search.minimise(cost, 0.0, widest, 1.0, _GAPS_TRIED))
     pipeline = Pipeline(item, int(gap))
@@ -142,7 +142,7 @@ def _solve(item: Item, options: SolveOptions) -> Proposal[DualIndex]:
 def every_policy(item: Item) -> tuple[list[Policy], list[tuple[float, float, float]]]:
     """Pairs of levels across the whole range, each with its exact fill rate, stock on hand and cost."""
     require_exact_model(item)
-    widest = item.demand.over(item.regular.lead_time - item.emergency_source.lead_time).quantile(0.999)
+    widest = item.demand.over(item.time_gained).quantile(0.999)
     policies: list[Policy] = []
     figures: list[tuple[float, float, float]] = []
     for gap in np.unique(np.linspace(0, widest, _MENU_SIZE).round()):

@@ -82,12 +82,11 @@ def _by_formula(item: Item, safety_factor: float, demand_parameter: float) -> Du
     """s₁ = μL + k·√(Lσ² + μ²σ_L²) and s₂ = s₁ − δ·(μ²/σ)·(L − Le)."""
     mean, variance, regular = item.demand.mean, item.demand.variance, item.regular
     quantity = float(regular_lots(item).cheapest(regular.order_cost, item))
-    deviation = math.sqrt(regular.lead_time * variance + (mean * regular.lead_time_sd) ** 2)
+    deviation = math.sqrt(item.demand.variance_over(regular.lead_time, regular.lead_time_sd))
     point = mean * regular.lead_time + safety_factor * deviation
-    gain = regular.lead_time - item.emergency_source.lead_time
     # As σ goes to 0 the formula sends s₂ to −∞. Any level that stock never falls to acts the same.
     out_of_reach = 2 * abs(point) + mean * regular.lead_time + 10 * deviation + quantity
-    drop = demand_parameter * mean**2 / math.sqrt(variance) * gain if variance else out_of_reach
+    drop = demand_parameter * mean**2 / math.sqrt(variance) * item.time_gained if variance else out_of_reach
     return DualReorder(
         kind="dual_reorder",
         reorder_point=float(search.round_up(point, item.unit)),

@@ -47,9 +47,9 @@ TOP_UP = Side(top_up, _explain)
 
 
 def require_free_quantities(item: Item) -> None:
-    if item.regular.smallest_order > max(
-        1.0, lattice(item) if lattice(item) % item.regular.smallest_order == 0 else 0
-    ):
+    smallest = item.regular.smallest_order
+    fits_every_demand = smallest <= 1 or (lattice(item) > 0 and lattice(item) % smallest == 0)
+    if not fits_every_demand:
         field = "multiple" if item.regular.multiple > 1 else "min_quantity"
         raise NotApplicableError(
             f"item.regular.{field}", "The formula needs orders of any size, without packs or a minimum"

@@ -72,11 +72,7 @@ def _solve(item: Item, options: SolveOptions) -> Proposal[Newsvendor]:
     demand, lots = item.demand.over(1.0), lots_from(item.regular, item.unit)
     least = 0.0
     if item.service:
-        measure = (
-            "fill_rate"
-            if item.service.measure == "line_fill_rate" and not item.unit
-            else item.service.measure
-        )
+        measure = item.counted_as(item.service.measure)
         if measure not in _services(item, demand, 0.0):
             raise InputError(
                 "item.service.measure",

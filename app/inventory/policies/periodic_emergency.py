@@ -110,20 +110,18 @@ def _assess(item: Item, policy: PeriodicEmergency) -> Assessment:
     if item.regular.lead_time > item.review_period:
         message = (
             "The lead time exceeds the review period, so the earlier emergency orders that the formula "
-            "ignores add up. "
+            "ignores add up."
         )
-        warnings.append(notice("lead_time_exceeds_review_period", message + "Simulate the policy to check."))
+        warnings.append(assumptions.unmet("lead_time_exceeds_review_period", message))
     early = cycle.early_shortage_chance(policy.order_up_to)
     if early > 5 * assumptions.MATERIAL:
         message = (
             "The formula has no shortage before a cycle's last two steps, but its chance is "
-            f"{percent(early)}. "
+            f"{percent(early)}."
         )
-        warnings.append(notice("early_shortages_ignored", message + "Simulate the policy to check."))
+        warnings.append(assumptions.unmet("early_shortages_ignored", message))
     if max(item.regular.smallest_order, item.emergency_source.smallest_order) > 1:
-        warnings.append(
-            notice("packs_ignored", "The formula has orders of any size. Simulate the policy to check.")
-        )
+        warnings.append(assumptions.unmet("packs_ignored", "The formula has orders of any size."))
     return Assessment(cycle.performance(policy.order_up_to, policy.emergency_level), warnings)
 
 

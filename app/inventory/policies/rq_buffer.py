@@ -111,8 +111,8 @@ def consistent(exposure: Exposure, point: Values, buffer: Values) -> Cycle:
 def _assess(item: Item, policy: RQBuffer, model: cycles.CycleModel) -> Assessment:
     warnings = assumptions.of_cycle_model(item, policy.order_quantity)
     if item.buffer_store.lead_time:
-        message = "The formula has buffer stock arrive at once. Simulate the policy to check."
-        warnings.append(notice("buffer_lead_time_ignored", message))
+        message = "The formula has buffer stock arrive at once."
+        warnings.append(assumptions.unmet("buffer_lead_time_ignored", message))
     performance = cycles.performance(
         item, model, policy.reorder_point, policy.order_quantity, policy.buffer_stock
     )

@@ -94,10 +94,6 @@ def _explain(seen: Situation) -> str:
     )
 
 
-def _gain(item: Item) -> float:
-    return item.regular.lead_time - item.emergency_source.lead_time
-
-
 def _require_published_model(item: Item) -> None:
     if item.regular.lead_time_sd or item.emergency_source.lead_time_sd:
         field = "regular" if item.regular.lead_time_sd else "emergency"
@@ -111,7 +107,7 @@ def _require_published_model(item: Item) -> None:
 def _assess(item: Item, policy: RQExpedite) -> Assessment:
     _require_published_model(item)
     quantity = as_ordered(item, policy.order_quantity)
-    threshold = min(_gain(item), math.inf if policy.threshold_time is None else policy.threshold_time)
+    threshold = min(item.time_gained, math.inf if policy.threshold_time is None else policy.threshold_time)
     performance = expediting.performance(
         item, policy.reorder_point, quantity, policy.expedite_level, threshold
     )
@@ -126,9 +122,10 @@ def _solve(item: Item, options: ExpediteOptions) -> Proposal[RQExpedite]:
         raise NotApplicableError(
             "item.shortage_cost", "The published expediting model needs a shortage_cost or a service target"
         )
-    if (options.threshold_time or 0) > _gain(item):
+    if (options.threshold_time or 0) > item.time_gained:
         raise InputError(
-            "options.threshold_time", f"Must be at most L − Le = {_gain(item):g}: older orders gain nothing"
+            "options.threshold_time",
+            f"Must be at most L − Le = {item.time_gained:g}: older orders gain nothing",
         )
     point, quantity, level, threshold = expediting.cheapest(item, options.threshold_time)
     return Proposal(
@@ -149,11 +146,15 @@ def _space(item: Item, options: ExpediteOptions) -> Space[RQExpedite]:
             kind="rq_expedite",
             **start,
             expedite_level=item.demand.mean * near_time + safety * spread(item, near_time),
-            threshold_time=0.8 * _gain(item) if fixed is None else fixed,
+            threshold_time=0.8 * item.time_gained if fixed is None else fixed,
         )
         for safety, start in zip((-2, 0, 1), lowered(item, plain_batch(item)), strict=True)
     ]
-    age = [Knob("threshold_time", _gain(item) / 4, low=0.0, high=_gain(item))] if fixed is None else []
+    age = (
+        [Knob("threshold_time", item.time_gained / 4, low=0.0, high=item.time_gained)]
+        if fixed is None
+        else []
+    )
     return Space(starts, [*batch_knobs(item), level_knob(item, "expedite_level"), *age])
 
 

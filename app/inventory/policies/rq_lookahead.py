@@ -68,9 +68,7 @@ def _cost_until_lead_time(extra: float, terms: Terms, state: State) -> tuple[flo
 
 @compilable
 def _cost_afterwards(position: float, row: int, parameters: Parameters, terms: Terms) -> float:
-    """V(position), from the table row that holds V without its order costs, or the least of that
-    from here up.
-    """
+    """V(position), by the table row of V without its order costs, or the row of its least from here up."""
     reorder_point, quantity = parameters[:2]
     after_ordering = position + quantity * batches_needed(position, reorder_point, quantity)
     return value_at(terms.lookup, (row, row, 0.0), after_ordering) - terms.order_cost * position / quantity
@@ -85,9 +83,8 @@ def _future_cost(quantity: float, parameters: Parameters, terms: Terms, state: S
     lowest_reachable = max(position, math.floor(parameters[0]) + 1.0)
     least_after = _cost_afterwards(lowest_reachable, rows + 1, parameters, terms)
     least_after += terms.order_cost * (lowest_reachable - position) / parameters[1]
-    return price + until + _cost_afterwards(
-        position, rows, parameters, terms
-    ), price + least_until + least_after
+    after = _cost_afterwards(position, rows, parameters, terms)
+    return price + until + after, price + least_until + least_after
 
 
 @compilable
@@ -136,9 +133,8 @@ def _explain(seen: Situation) -> str:
         "the best balance of any quantity" if quantity else "and no quantity on offer does better than none"
     )
     return (
-        f"An emergency order of {figure(tried)} costs {figure(price)} extra and changes the "
-        "expected holding, "
-        f"ordering and shortage cost by {figure(having - price - without)}, {verdict}"
+        f"An emergency order of {figure(tried)} costs {figure(price)} extra and changes the expected "
+        f"holding, ordering and shortage cost by {figure(having - price - without)}, {verdict}"
     )
 
 

@@ -23,7 +23,7 @@ from app.inventory.policies.batch import (
 )
 from app.inventory.policies.kind import Assessment, Formula, Kind, Proposal, Side, Situation, Solver, Space
 from app.inventory.policies.options import SolveOptions
-from app.inventory.results import figure, notice, performance_of
+from app.inventory.results import figure, performance_of
 from app.inventory.rules.pipeline import open_from
 from app.inventory.rules.quantities import batches_needed, emergency_order, regular_order
 from app.inventory.rules.state import EMERGENCY, Advice, Parameters, State, Terms, compilable
@@ -94,11 +94,8 @@ def _assess(item: Item, policy: RQLostSales) -> Assessment:
         *assumptions.of_costs_left_out(item, "backorder_cost", "shortage_cost", "emergency.order_cost"),
     ]
     if point > quantity:
-        message = (
-            "The formula assumes a reorder point no larger than the order quantity. Simulate the "
-            "policy to check."
-        )
-        warnings.append(notice("several_orders_open", message))
+        message = "The formula assumes a reorder point no larger than the order quantity."
+        warnings.append(assumptions.unmet("several_orders_open", message))
     performance = performance_of(
         _costs(item, demand, point, quantity),
         fill_rate=fill_rate,

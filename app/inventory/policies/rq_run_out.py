@@ -96,7 +96,7 @@ def _add_on(item: Item, options: RunOutOptions) -> Proposal[RQRunOut]:
 
 
 def _space(item: Item, options: RunOutOptions) -> Space[RQRunOut]:
-    gain = item.regular.lead_time - item.emergency_source.lead_time
+    gain = item.time_gained
     near = spread(item, item.emergency_source.lead_time + item.review_period)
     starts = [
         RQRunOut(kind="rq_run_out", **start, run_out_level=safety * near, run_out_time_limit=limit * gain)

@@ -26,7 +26,6 @@ from app.inventory.policies.batch import (
 )
 from app.inventory.policies.kind import Assessment, Formula, Kind, Proposal, Side, Situation, Solver, Space
 from app.inventory.policies.options import SolveOptions
-from app.inventory.results import notice
 from app.inventory.rules.pipeline import emergency_position, oldest_regular_placed
 from app.inventory.rules.quantities import at_most, emergency_order, no_advice
 from app.inventory.rules.state import Advice, Parameters, State, Terms, compilable
@@ -81,8 +80,8 @@ def _assess(item: Item, policy: RQRush) -> Assessment:
     source, rushed = item.emergency_source, policy.rush_quantity
     warnings = assumptions.of_cycle_model(item, policy.order_quantity)
     if source.lead_time:
-        message = "The formula has the rush order arrive at once. Simulate the policy to check."
-        warnings.append(notice("emergency_lead_time_ignored", message))
+        message = "The formula has the rush order arrive at once."
+        warnings.append(assumptions.unmet("emergency_lead_time_ignored", message))
     lots, cap = _rush_lots(item)
     if rushed:
         rushed = min(float(lots.at_least(rushed)), cap)

@@ -121,9 +121,8 @@ def outline(item: Item, policy: Policy) -> Plan:
     demand, period = item.demand, policy.period(item)
     reorder_point = getattr(policy, "reorder_point", policy.full_position())
     order = max(policy.batch(), policy.full_position() - reorder_point, item.regular.smallest_order)
-    lump = demand.sizes.mean if demand.sizes else demand.variance / demand.mean
     lead_time = item.regular.lead_time + 2 * item.regular.lead_time_sd
-    return Plan(item, period, max(lead_time + period, max(order, lump) / demand.mean))
+    return Plan(item, period, max(lead_time + period, max(order, demand.lump) / demand.mean))
 
 
 def plan_for(item: Item, policy: Policy, options: RunOptions) -> Plan:

@@ -18,6 +18,13 @@ Block = tuple[Floats, Floats]
 _Sampler = Callable[[np.random.Generator, Floats], object]
 """Fills the array with draws."""
 
+# Each use of a seed has streams of its own, so that no choice is judged on the demand that led to it.
+REQUESTED_STREAM = 0
+FIRST_SEARCH_STREAM = 1
+MENU_STREAM = 50
+FIRST_CONFIRMATION_STREAM = 100
+FIRST_GROUP_CHECK_STREAM = 200
+
 _ARRIVALS, _SIZES, _LEAD_TIMES = range(3)
 # Threads hand over the GIL a few times a block; smaller blocks make them wait for each other.
 _LARGEST_BLOCK = 65_536

@@ -64,8 +64,8 @@ def account_for(cluster: Path) -> Account:
         assert account.borrowed is not None
         raise SetupError(
             f"PostgreSQL cannot run as root, and the user {account.borrowed.pw_name} cannot reach "
-            f"{cluster.parent}. "
-            "Choose a --data-dir whose parent folders everyone may enter (such as /var/lib/restock), "
+            f"{cluster.parent}. Choose a --data-dir whose parent folders everyone may enter "
+            "(such as /var/lib/restock), "
             "run Restock as an ordinary user, or set RESTOCK_DATABASE_URL."
         )
     return account

@@ -1,6 +1,4 @@
-"""The solvers for emergency policies against their formulas, written out again and searched by
-other means.
-"""
+"""The solvers for emergency policies against their formulas, written anew and searched by other means."""
 
 import math
 from random import Random
@@ -323,6 +321,20 @@ def test_the_look_ahead_rule_orders_what_value_iteration_finds_cheapest(seed):
     assert decided(item, policy, stock(on_hand, (batch, due))).emergency.quantity == min(
         range(80), key=future_cost
     )
+
+
+@pytest.mark.parametrize("mean", [0.01, 2, 60])
+def test_the_look_ahead_table_holds_the_integral_of_the_cost_rate(mean):
+    item = Item(**changed(STEADY_SELLER, demand__mean=mean, backorder_cost=3))
+    table, demands = future_costs(item, 0, 1, 0), np.arange(1500)
+
+    def rate(time, level):
+        left = level - demands
+        return stats.poisson.pmf(demands, mean * time) @ np.where(left > 0, 0.1 * left, 40 * mean - 3 * left)
+
+    for row, level in ((1, round(2 * mean)), (77, round(5 * mean) + 1), (128, -1), (128, round(12 * mean))):
+        expected = integrate.quad(rate, 2, table.times[row], args=(level,), epsabs=1e-11)[0]
+        assert table.values[row, level - int(table.lowest)] == pytest.approx(expected, rel=1e-8)
 
 
 def test_the_look_ahead_table_can_be_read_by_the_compiled_rule():

@@ -16,17 +16,17 @@ def decisions_in(log, item, kind):
     """Rebuild the ERP's view from the run's events alone: each decision's snapshot, and what was done."""
     orders, last_emergency, found = {}, None, []
     fast_source = "buffer" if KINDS[kind].action == "transfer" else "emergency"
-    for event in log:
-        now, quantity, serial = float(event["time"]), float(event["quantity"]), str(event["serial"])
+    for event in (dict(zip(log.dtype.names, entry, strict=True)) for entry in log.tolist()):
+        now, quantity, serial = event["time"], event["quantity"], str(event["serial"])
         match event["event"]:
             case records.DECISION:
                 snapshot = {
                     "as_of": day(now),
-                    "on_hand": max(float(event["level"]), 0),
-                    "backorders": round(max(-float(event["level"]), 0), 9),
-                    "open_orders": [dict(order) for order in orders.values()],
-                    "buffer_on_hand": round(float(event["buffer"]), 9),
-                    "recent_demand_rate": float(event["recent_rate"]),
+                    "on_hand": max(event["level"], 0),
+                    "backorders": round(max(-event["level"], 0), 9),
+                    "open_orders": list(orders.values()),
+                    "buffer_on_hand": round(event["buffer"], 9),
+                    "recent_demand_rate": event["recent_rate"],
                     "last_emergency_at": last_emergency,
                     "last_review_at": day(now - event["since_review"]),
                 }
@@ -45,7 +45,7 @@ def decisions_in(log, item, kind):
                 }
                 found[-1][1]["emergency"], last_emergency = quantity, day(now)
             case records.EXPEDITE:
-                orders[serial]["expected_at"] = day(now + item["emergency"]["lead_time"])
+                orders[serial] = orders[serial] | {"expected_at": day(now + item["emergency"]["lead_time"])}
                 known = any(order["id"] == serial for order in found[-1][0]["open_orders"])
                 found[-1][1].update(emergency=quantity, order_id=serial if known else None)
     return found[:-1]

@@ -13,26 +13,9 @@ from app.inventory.planning.portfolio.menus import Menu
 from app.inventory.results import figure
 
 _CURVE = (
-    0.5,
-    0.6,
-    0.7,
-    0.75,
-    0.8,
-    0.85,
-    0.88,
-    0.9,
-    0.92,
-    0.94,
-    0.95,
-    0.96,
-    0.97,
-    0.98,
-    0.985,
-    0.99,
-    0.995,
-    0.998,
+    0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.88, 0.9, 0.92, 0.94, 0.95, 0.96, 0.97, 0.98, 0.985, 0.99, 0.995, 0.998,
     0.999,
-)
+)  # fmt: skip
 _HALVINGS = 14
 # Sums of many terms are only this exact, and an answer must not show a hair less than its target.
 _ROUNDING = 1e-11

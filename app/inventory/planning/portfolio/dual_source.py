@@ -16,12 +16,12 @@ from app.inventory.policies.kind import Policy
 from app.inventory.policies.options import RunOptions
 from app.inventory.policies.registry import KINDS, OPTIONS
 from app.inventory.simulation.plan import outline
+from app.inventory.simulation.streams import FIRST_GROUP_CHECK_STREAM, MENU_STREAM
 
 _KINDS = ("dual_index", "rq_run_out", "rq_lookahead")
 # Emergency ordering makes service cheaper, so the group's price of it is mostly below the single-source one.
 _PRICE_FACTORS = (1.0, 0.35)
 _SHIFTS = (-0.8, -0.3, 0.3, 0.8, 1.6)
-_MENU_STREAM, _FIRST_CHECK_STREAM = 50, 200
 _SEARCHING, _MEASURING, _CHECKING = 0.6, 0.25, 0.15
 
 
@@ -51,7 +51,7 @@ def with_emergency_policies(
             found += [policy, *filter(None, (search.raised(policy, shift) for shift in _SHIFTS))]
     found = list(dict.fromkeys(found))
     runs = [
-        _simulated(item, policy, _MEASURING * budget / len(found), options, _MENU_STREAM) for policy in found
+        _simulated(item, policy, _MEASURING * budget / len(found), options, MENU_STREAM) for policy in found
     ]
     # Service is entered with a margin, since the luckiest of these estimates are the likeliest to be chosen.
     figures = [
@@ -91,5 +91,5 @@ def _simulated(
 def checked(item: Item, policy: Policy, options: PortfolioOptions, number: int) -> Evaluation:
     """On streams that no choice was based on. Each `number` has its own, so that errors do not add up."""
     return _simulated(
-        item, policy, _CHECKING * BUDGETS[options.effort], options, _FIRST_CHECK_STREAM + number
+        item, policy, _CHECKING * BUDGETS[options.effort], options, FIRST_GROUP_CHECK_STREAM + number
     )

@@ -22,7 +22,7 @@ from app.inventory.policies.registry import KINDS
 from app.inventory.policies.rq import RQ
 from app.inventory.results import percent
 
-NO_STOCK = BaseStock(kind="base_stock", order_up_to=0)
+UNSTOCKED = BaseStock(kind="base_stock", order_up_to=0)
 # Up to this many whole reorder points are all considered; beyond, so many evenly spread ones.
 _POINTS = 256
 _QUANTITY_FACTORS = (1.0, 0.7, 1.15, 1.35, 1.7, 2.5)
@@ -59,7 +59,7 @@ class Menu:
         point, quantity = float(self.points[index]), float(self.quantities[index])
         if np.isnan(quantity):
             return self.others[int(point)]
-        return RQ(kind="rq", reorder_point=point, order_quantity=quantity) if quantity else NO_STOCK
+        return RQ(kind="rq", reorder_point=point, order_quantity=quantity) if quantity else UNSTOCKED
 
     def plus(self, policies: list[Policy], figures: list[tuple[float, float, float]]) -> "Menu":
         """With dual-source policies, given each one's fill rate, stock on hand and cost per time unit."""
@@ -101,7 +101,7 @@ def as_planned(member: Member, goal: Goal) -> Item:
 
 def exactly(item: Item, policy: Policy) -> Evaluation:
     """Not stocking is ordering each demand as it comes, whatever the supplier's packs."""
-    if policy is NO_STOCK:
+    if policy is UNSTOCKED:
         terms = item.regular.model_dump(include={"lead_time", "lead_time_sd", "unit_cost", "order_cost"})
         item = item.model_copy(update={"regular": RegularSource(**terms)})
     return assess(item, policy, "exact", _PLAIN_RUN)
@@ -121,7 +121,7 @@ def single_source(item: Item, goal: Goal) -> Menu:
     Q is the fixed or the economic one; by total cost, others near it too.
     """
     work.spend(50_000)
-    unstocked = exactly(item, NO_STOCK).performance
+    unstocked = exactly(item, UNSTOCKED).performance
     value = (unstocked.average_on_hand or 0.0) * item.regular.unit_cost
     rows = [np.array([[0.0, 0.0, unstocked.fill_rate, value, unstocked.cost * item.day]])]
     if item.demand.mean:

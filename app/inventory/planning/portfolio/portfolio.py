@@ -143,9 +143,7 @@ def _entries(members: Sequence[Member], goal: Goal, stored: bool) -> list[_Entry
 
 
 def _add_emergency_policies(entries: Sequence[_Entry], weights: np.ndarray, goal: Goal, days: float) -> None:
-    """The single-source solution prices service, and each item's emergency rules are tuned near
-    that price.
-    """
+    """The single-source solution prices service, and emergency rules are tuned near that price."""
     group = Group([entry.menu for entry in entries], weights, goal, 1.0)
     target = goal.target or 0.95
     if goal.budget:
@@ -191,7 +189,7 @@ def _allocation(member: Member, policy: Policy, evaluation: Evaluation, weight: 
         policy=policy,
         performance=evaluation.performance,
         method=evaluation.method,
-        stocked=policy is not menus.NO_STOCK,
+        stocked=policy is not menus.UNSTOCKED,
         stock_value=(evaluation.performance.average_on_hand or 0.0) * member.regular.unit_cost,
         weight=weight,
         warnings=[warning.code for warning in evaluation.warnings],

@@ -43,8 +43,7 @@ class Score:
 
 
 def targeted_measure(item: Item) -> Measure:
-    measure = item.service.measure if item.service else "fill_rate"
-    return "fill_rate" if measure == "line_fill_rate" and not item.unit else measure
+    return item.counted_as(item.service.measure) if item.service else "fill_rate"
 
 
 def sized(outline: Plan, events: float, replications: int = 1) -> Plan:

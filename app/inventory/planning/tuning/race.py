@@ -10,9 +10,8 @@ from app.inventory.planning.tuning.local_search import LocalSearch
 from app.inventory.policies.kind import Policy
 from app.inventory.policies.options import RunOptions
 from app.inventory.simulation.plan import Plan
+from app.inventory.simulation.streams import FIRST_SEARCH_STREAM
 
-# Numbers of the random streams. A requested simulation has 0, and confirmations start at 100.
-_FIRST_STREAM = 1
 _REPAIRS = 5
 
 
@@ -76,7 +75,7 @@ def _arena(
 ) -> Arena:
     weight = sum(outline.weight(search.ranked[0]) for search in alive)
     events = max(budget / runs - OVERHEAD * len(alive), budget / runs / 2, OVERHEAD * weight / 8) / weight
-    return Arena(outline, events, options, _FIRST_STREAM + number, rough=number < len(_HEATS) - 1)
+    return Arena(outline, events, options, FIRST_SEARCH_STREAM + number, rough=number < len(_HEATS) - 1)
 
 
 def _standing(arena: Arena, policy: Policy) -> tuple[bool, float]:

@@ -18,11 +18,11 @@ from app.inventory.policies.registry import KINDS
 from app.inventory.simulation.plan import Plan, outline
 from app.inventory.simulation.runner import Records
 from app.inventory.simulation.simulate import replicate
+from app.inventory.simulation.streams import FIRST_CONFIRMATION_STREAM
 
 # What a recommendation may take, counted in demands of a plain (R, Q) simulation. One kind gets half.
 BUDGETS: dict[Effort, float] = {"quick": 15e6, "standard": 150e6, "thorough": 1200e6}
 _CONFIRMATION_SHARE = 0.15
-_FIRST_CONFIRMATION_STREAM = 100
 _CONFIRMATIONS = 4
 _FEWEST_RUNS = 20
 _REPLICATIONS = 4
@@ -93,7 +93,7 @@ def confirmation_plan(plan: Plan, policy: Policy, budget: float) -> Plan:
 
 
 def run_fresh(plan: Plan, policy: Policy, options: RunOptions, stream: int | None = None) -> Tuned:
-    stream = stream or _FIRST_CONFIRMATION_STREAM
+    stream = stream or FIRST_CONFIRMATION_STREAM
     totals = replicate(plan, policy, (options.seed, stream))
     return Tuned(policy, from_run(plan, policy, totals, options), totals, (plan, stream))
 
@@ -106,7 +106,7 @@ def confirm(
     A policy that misses its target there is raised, and tried on others again.
     """
     for attempt in range(_CONFIRMATIONS):
-        tuned = run_fresh(plan, policy, options, _FIRST_CONFIRMATION_STREAM + attempt)
+        tuned = run_fresh(plan, policy, options, FIRST_CONFIRMATION_STREAM + attempt)
         safer = raised(policy, 0.05 * 3**attempt) if target_missed(plan.item, tuned.evaluation) else None
         if safer is None:
             break
