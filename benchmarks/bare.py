@@ -10,7 +10,7 @@ import uvicorn
 from fastapi import FastAPI, Response
 
 from app.api.routes.calculations import Decide
-from app.runtime.memory import settle_memory
+from app.runtime.memory import collect_rarely, settle_memory
 from app.storage.database import create_engine
 
 FILL = (
@@ -33,6 +33,7 @@ def main():
         async with database.connect() as connection:
             return Response(await connection.scalar(_LOOK_UP, {"sku": sku}), media_type="application/json")
 
+    collect_rarely()
     settle_memory()
     uvicorn.run(app, port=int(sys.argv[1]), log_level="warning")
 

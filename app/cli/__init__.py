@@ -1,11 +1,13 @@
 """The `restock` command. Commands import what they need themselves, so that `--help` is instant."""
 
+import os
 import signal
 import sys
 
 import typer
 
 from app.cli import data, keys, serving
+from app.runtime.memory import collect_rarely
 from app.storage.errors import SetupError
 
 cli = typer.Typer(
@@ -37,6 +39,9 @@ def _exit_on_signals() -> None:
 
 
 def main() -> None:
+    collect_rarely()
+    # The matrices here are small, and OpenBLAS's idle threads spin on cores that requests need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _exit_on_signals()
     try:
         cli(prog_name="restock")

@@ -59,8 +59,7 @@ def _check_exposure(url: str, settings: Settings, address: str) -> None:
     if not settings.allow_no_keys:
         raise SetupError(
             f"Without an API key, Restock does not listen on {address}: anyone who reaches it could "
-            "change orders. "
-            "Run `restock keys create`, set RESTOCK_API_KEY, or add --allow-no-keys."
+            "change orders. Run `restock keys create`, set RESTOCK_API_KEY, or add --allow-no-keys."
         )
     log.warning("There is no API key: anyone who reaches this address can read and change everything")
 
@@ -68,9 +67,19 @@ def _check_exposure(url: str, settings: Settings, address: str) -> None:
 def _workers(url: str, count: int) -> AbstractContextManager[None]:
     from app.jobs.worker import STOP_SECONDS
 
-    return pool(
-        "app.jobs.worker", count, STOP_SECONDS, {"RESTOCK_DATABASE_URL": url, "OPENBLAS_NUM_THREADS": "1"}
-    )
+    return pool("app.jobs.worker", count, STOP_SECONDS, {"RESTOCK_DATABASE_URL": url})
+
+
+def _load_demo(url: str) -> None:
+    from app.services.demo.loading import load_demo
+
+    with_engine(url, lambda database: load_demo(database, datetime.now(UTC).replace(microsecond=0)))
+
+
+def _run_here(url: str, settings: Settings, listener: socket.socket) -> None:
+    from app.server import run_server
+
+    run_server(settings.model_copy(update={"database_url": SecretStr(url)}), listener)
 
 
 def _run_apart(url: str, settings: Settings, listener: socket.socket, count: int) -> None:
@@ -104,8 +113,6 @@ def serve(
     ] = False,
 ) -> None:
     """Migrate the database, then run the API, the dashboard and the job workers."""
-    from app.server import run_server
-    from app.services.demo.loading import load_demo
     from app.storage.database import database_url
     from app.storage.migrate import migrate
 
@@ -117,7 +124,7 @@ def serve(
         _check_exposure(url, settings, listener.getsockname()[0])
         _compile_simulator()
         if demo:
-            with_engine(url, lambda database: load_demo(database, datetime.now(UTC).replace(microsecond=0)))
+            _load_demo(url)
         with _workers(url, workers):
             address = f"http://{f'[{host}]' if ':' in host else host}:{port}"
             log.info(
@@ -127,7 +134,7 @@ def serve(
             if api_processes > 1:
                 _run_apart(url, settings, listener, api_processes)
             else:
-                run_server(settings.model_copy(update={"database_url": SecretStr(url)}), listener)
+                _run_here(url, settings, listener)
 
 
 @commands.command()

@@ -71,11 +71,12 @@ def pool(
     module: str, count: int, patience: float, environment: dict[str, str], *files: int
 ) -> Iterator[None]:
     """Processes that each run the module's `main`, with these open files as their arguments."""
+    program = f"from app.runtime import memory; memory.collect_rarely(); from {module} import main; main()"
 
     def start() -> Process:
         # -P keeps the current folder off the import path, where any other `app` package would win.
         return subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {module} import main; main()", *map(str, files)],
+            [sys.executable, "-P", "-c", program, *map(str, files)],
             env=os.environ | environment,
             stdin=subprocess.PIPE,
             pass_fds=files,
