@@ -1,4 +1,6 @@
-"""uvicorn's HTTP protocol, with a limit on what comes before the body. It has none of its own."""
+"""uvicorn's HTTP protocol, with limits on what comes before the body. It has none of its own."""
+
+import asyncio
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
@@ -11,6 +13,17 @@ _LARGEST_HEAD = 2**16 - 1
 class LimitedHead(HttpToolsProtocol):
     _head: int | None = None
     """Bytes so far, while a request's address and headers arrive."""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._close_if_silent()
+
+    def _close_if_silent(self) -> None:
+        """uvicorn sets this timer only after an answer. Any data cancels it."""
+        if self.timeout_keep_alive_task is None and (self.cycle is None or self.cycle.response_complete):
+            self.timeout_keep_alive_task = self.loop.call_later(
+                self.timeout_keep_alive, self.timeout_keep_alive_handler
+            )
 
     def on_message_begin(self) -> None:
         super().on_message_begin()
@@ -30,6 +43,7 @@ class LimitedHead(HttpToolsProtocol):
             self._head += len(data)
             if self._head > _LARGEST_HEAD:
                 self.send_400_response("")
+        self._close_if_silent()
 
     def send_400_response(self, msg: str) -> None:
         too_large = (self._head or 0) > _LARGEST_HEAD

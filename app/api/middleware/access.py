@@ -12,6 +12,7 @@ from app.services.errors import ForbiddenError
 from app.settings import Settings
 
 SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
+# By path, since a key is checked before routing and before a body is read. A new route is closed to readers.
 # These store nothing but a job. Whether a job is the caller's own to cancel is for its service to say.
 OPEN_TO_READERS = re.compile(
     r"POST /v1/(decide|evaluate|simulate|sensitivity|recommend|fit|portfolio|solve/[^/]+)"

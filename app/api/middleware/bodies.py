@@ -59,7 +59,7 @@ class BodyLimits:
             nonlocal size, ended
             if ended:
                 return await receive()
-            message = await (_in_time(receive) if size else receive())
+            message = await _in_time(receive)
             chunk, ended = message.get("body", b""), not message.get("more_body")
             size, self._held = size + len(chunk), self._held + len(chunk)
             _check_size(size, limit, is_file)
@@ -93,7 +93,7 @@ def _check_size(size: int, limit: int, is_file: bool) -> None:
 
 
 async def _in_time(receive: Receive) -> Message:
-    """An upload that has stalled must not hold its memory for ever."""
+    """An upload that has stalled must not hold its memory or connection for ever."""
     try:
         async with asyncio.timeout(_PATIENCE):
             return await receive()
