@@ -4,7 +4,13 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from app.runtime.memory import collect_rarely, settle_memory
+from tests.support.browser import chromium
 from tests.support.service import Service, reachable_folder
+
+# As in the service's own processes.
+collect_rarely()
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -13,6 +19,10 @@ settings.register_profile("long", settings.get_profile("seeded"), derandomize=Fa
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 
 _numbers = itertools.count(1)
+
+
+def pytest_collection_finish():
+    settle_memory()
 
 
 @pytest.fixture(scope="session")
@@ -24,6 +34,13 @@ def service():
     ):
         yield running
         assert not running.complaints
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Not for the whole session: Playwright keeps an event loop running in this thread."""
+    with chromium() as running:
+        yield running
 
 
 @pytest.fixture

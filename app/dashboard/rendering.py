@@ -1,7 +1,7 @@
 """From a template to an answer."""
 
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import cache
 from hashlib import blake2b
 from pathlib import Path
@@ -81,6 +81,8 @@ _templates.filters |= {
     "day": _in_zone(formats.day),
     "time": _in_zone(formats.time),
 }
+# A day's grace, for clocks and zones that differ.
+_templates.tests["dated_ahead"] = lambda moment: moment > datetime.now(UTC) + timedelta(days=1)
 
 
 def render(request: Request, template: str, status: int = 200, /, **context: Any) -> Response:

@@ -27,6 +27,8 @@ class Posting:
     """From `items.states`."""
     snapshot: Snapshot
     """With its times in UTC."""
+    replaces_newer: bool = False
+    """It becomes current whatever the date of the current one, which may be a mistake."""
     is_new: bool = True
     current: bool = False
     snapshot_id: int = 0
@@ -48,7 +50,7 @@ class Posting:
         if not self.current:
             message = (
                 f"The current decision stays that of the snapshot as of {state.snapshot['as_of']}. This one "
-                "is only logged."
+                "is only logged. If that date is a mistake, post this snapshot with replace_newer=true."
             )
             warnings = [*warnings, notice("snapshot_superseded", message)]
         return StoredDecision.model_construct(
@@ -102,7 +104,7 @@ async def post(connection: AsyncConnection, postings: Sequence[Posting], *, corr
                 one.logged, one.decision = found, Decision.model_validate(found.document)
         latest, as_of = one.state.as_of, one.snapshot.as_of
         ties = one.is_new or corrects or one.snapshot_id == one.state.snapshot_id
-        one.current = latest is None or as_of > latest or (as_of == latest and ties)
+        one.current = one.replaces_newer or latest is None or as_of > latest or (as_of == latest and ties)
     undecided = [one for one in postings if one.decision is None]
     outcomes = await each(lambda one: decision_for(one.state, one.snapshot), undecided)
     for one, outcome in zip(undecided, outcomes, strict=True):

@@ -41,10 +41,12 @@ def answer_to(posting: Posting) -> StoredDecision:
     return posting.answer()
 
 
-async def post_snapshot(database: AsyncEngine, key: Key, snapshot: Snapshot) -> StoredDecision:
+async def post_snapshot(
+    database: AsyncEngine, key: Key, snapshot: Snapshot, replace_newer: bool = False
+) -> StoredDecision:
     """The snapshot's times must be in UTC."""
     async with database.begin() as connection:
-        posting = Posting(existing(await items.lock(connection, key), key), snapshot)
+        posting = Posting(existing(await items.lock(connection, key), key), snapshot, replace_newer)
         await post(connection, [posting])
     return answer_to(posting)
 
@@ -54,11 +56,15 @@ async def get_decision(database: AsyncEngine, key: Key) -> StoredDecision:
         if row := await decisions.current(connection, key):
             return stored_decision(row, key)
         state = existing(await items.find(connection, key), key)
+    raise await why_undecided(state)
+
+
+async def why_undecided(state: Row) -> ConflictError | NotFoundError:
     if state.policy and state.snapshot:
         [outcome] = await each(partial(decision_for, state), [Snapshot.model_validate(state.snapshot)])
         if isinstance(outcome, InputError):
-            raise ConflictError(f"The item's latest snapshot cannot be decided. {outcome}.")
-    raise _undecided(state)
+            return ConflictError(f"The item's latest snapshot cannot be decided. {outcome}.")
+    return _undecided(state)
 
 
 def _undecided(state: Row) -> NotFoundError:
@@ -93,5 +99,9 @@ async def get_projection(database: AsyncEngine, key: Key) -> Projection:
         state = existing(await items.find(connection, key), key)
     if not (state.policy and state.snapshot):
         raise _undecided(state)
+    return await projection_of(state)
+
+
+async def projection_of(state: Row) -> Projection:
     inputs = item_in(state), policy_from(state.policy), Snapshot.model_validate(state.snapshot)
     return await in_thread(lambda: project(*inputs), work.Meter(DECISION_OPERATIONS))

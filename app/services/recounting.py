@@ -39,10 +39,6 @@ async def recount(database: AsyncEngine, key: Key, change: Recount, now: datetim
         state = existing(await items.lock(connection, key), key)
         if (state.snapshot_id or 0) != change.seen_snapshot:
             raise ConflictError("Newer stock figures came in meanwhile. Check them, and enter yours again.")
-        if state.as_of and state.as_of > now:
-            raise ConflictError(
-                f"The current figures are dated ahead, {state.as_of:%Y-%m-%d}, and would stay."
-            )
         before = state.snapshot or {
             "open_orders": (await snapshots.waiting(connection, [state.id])).get(state.id, [])
         }
@@ -55,7 +51,8 @@ async def recount(database: AsyncEngine, key: Key, change: Recount, now: datetim
         new = [{"ordered_at": now, **order} for order in change.placed]
         kept = {name: value for name, value in before.items() if name not in _FIGURES}
         document = kept | change.figures | {"as_of": now, "open_orders": [*new, *orders]}
-        posting = Posting(state, read_as(Snapshot, document, "snapshot").in_utc(zone))
+        # The person has seen the current figures, so these follow them even if they are dated ahead.
+        posting = Posting(state, read_as(Snapshot, document, "snapshot").in_utc(zone), replaces_newer=True)
         await post(connection, [posting])
     if posting.error and posting.refused:
         raise posting.error

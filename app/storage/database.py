@@ -69,6 +69,12 @@ async def plan_for_values(connection: AsyncConnection) -> None:
 
 
 @lru_cache(maxsize=4)
+def at_one_moment(database: AsyncEngine) -> AsyncEngine:
+    """The same pool. For several reads that must agree, whatever is written meanwhile."""
+    return database.execution_options(isolation_level="REPEATABLE READ")
+
+
+@lru_cache(maxsize=4)
 def without_transaction(database: AsyncEngine) -> AsyncEngine:
     """The same pool. For a single read, BEGIN and ROLLBACK would triple the round trips."""
     return database.execution_options(isolation_level="AUTOCOMMIT")

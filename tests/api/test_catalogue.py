@@ -184,6 +184,20 @@ def test_an_older_snapshot_or_a_late_retry_is_only_logged(client, path):
     assert len(everything(client, f"{path}/decisions")) == 3
 
 
+def test_a_snapshot_with_a_mistaken_year_can_be_replaced(client, path):
+    def post(snapshot, **query):
+        return client.post(f"{path}/snapshots", json=snapshot, params=query).json()
+
+    post(stock(500, as_of="2062-03-02"))
+    logged = post(stock(5))
+    assert "replace_newer" in logged["warnings"][-1]["message"]
+    replacing = post(stock(5), replace_newer=True)
+    assert (replacing["id"], replacing["current"]) == (logged["id"], True)
+    assert client.get(f"{path}/decision").json() == replacing
+    assert [post(stock(7, as_of=day(days)))["current"] for days in (-1, 1)] == [False, True]
+    assert len(everything(client, f"{path}/decisions")) == 4
+
+
 def test_concurrent_snapshots_and_edits_leave_the_newest_current(client, path):
     def write(hour):
         if hour % 10 == 5:

@@ -1,4 +1,5 @@
 import csv
+import re
 from pathlib import Path
 from urllib.parse import quote
 
@@ -6,17 +7,16 @@ import pytest
 from playwright.sync_api import expect
 
 from app.dashboard.rendering import url
-from tests.support.browser import browsing
+from tests.support.browser import browsing, try_out
 from tests.support.samples import ITEM, LONG_RUN, RUN_OUT, stock
-from tests.support.service import ROOT, Service
+from tests.support.service import ROOT, Service, eventually
 
-expect.set_options(timeout=30_000)
 TABS = ["Decision", "Stock", "Master data", "Demand", "Compare", "What if", "Policies", "Log"]
 
 
 @pytest.fixture
-def page(service):
-    with browsing(service) as page:
+def page(browser, service):
+    with browsing(browser, service) as page:
         yield page
 
 
@@ -37,21 +37,26 @@ def drop(page, content):
 
 
 def drawn(page, index=0):
-    """The series of a chart as the library holds them."""
-    script = (
-        "index => window.Chart?.getChart(document.querySelectorAll('canvas')[index] ?? '')?.data.datasets"
-    )
-    for _ in range(300):
-        if series := page.evaluate(
-            f"index => ({script})(index)?.map(one => [one.label, [...one.data]])", index
-        ):
-            return dict(series)
-        page.wait_for_timeout(200)
-    raise AssertionError("No chart was drawn")
+    """The series of a chart as the library holds them, once it is there."""
+    script = """index => {
+        const canvas = document.querySelectorAll('canvas')[index];
+        return canvas && window.Chart?.getChart(canvas)?.data.datasets.map(one => [one.label, [...one.data]]);
+    }"""
+    return dict(eventually(lambda: page.evaluate(script, index)))
 
 
-def test_from_an_empty_installation_to_an_order(folder):
-    with Service("--data-dir", folder, "--workers", 1) as service, browsing(service) as page:
+def settle(page):
+    """Until no request is under way, and what was swapped in has its timers."""
+    expect(page.locator(".htmx-request, .htmx-settling, .htmx-added")).to_have_count(0)
+
+
+def poll(page):
+    settle(page)
+    page.clock.fast_forward(16_000)
+
+
+def test_from_an_empty_installation_to_an_order(browser, folder):
+    with Service("--data-dir", folder, "--workers", 1) as service, browsing(browser, service) as page:
         page.goto("/")
         follow(page, "Import your items")
         page.get_by_label("Default holding rate").fill("25")
@@ -133,23 +138,44 @@ def test_the_list_is_searched_by_keyboard_follows_changes_and_says_when_it_canno
     page.goto("/")
     page.keyboard.press("/")
     page.keyboard.type("zundk")
+    expect(page).to_have_url(re.compile("search=zundk"))
     expect(page.locator("#list tbody tr")).to_have_count(1)
     expect(page.locator("#list")).to_contain_text("Order 150")
-    assert "search=zundk" in page.url
 
     page.get_by_role("link", name=name).focus()
     client.post(f"/v1/items/{name}/snapshots", json=stock(20))
-    page.clock.fast_forward(16_000)
+    poll(page)
     expect(page.locator("#list")).to_contain_text("Order 300")
     expect(page.get_by_role("link", name=name)).to_be_focused()
 
     page.context.set_offline(True)
-    page.clock.fast_forward(16_000)
+    poll(page)
     expect(page.get_by_role("alert")).to_contain_text("not up to date")
     page.context.set_offline(False)
-    page.clock.fast_forward(16_000)
+    poll(page)
     expect(page.get_by_role("alert")).to_be_hidden()
     page.faults[:] = [fault for fault in page.faults if "DISCONNECTED" not in fault and "htmx:" not in fault]
+
+
+def test_a_search_is_not_lost_to_a_poll_that_was_under_way(page, client):
+    polls, searches = [], []
+    page.route(re.compile("seen="), lambda route: polls.append(route))
+    page.route(re.compile("search=nothing&show"), lambda route: searches.append(route))
+
+    def arrived(requests):
+        # Playwright runs its handlers only during one of its calls.
+        return eventually(lambda: page.wait_for_timeout(10) or requests)[0]
+
+    page.clock.install()
+    page.goto("/")
+    poll(page)
+    held = arrived(polls)
+    page.get_by_label("Search").fill("nothing")
+    page.clock.run_for(1000)
+    held.fulfill(content_type="text/html", body=client.get("/?show=none").text)
+    expect(page.locator("#list caption")).to_contain_text("Nothing to do")
+    arrived(searches).continue_()
+    expect(page.locator("#list")).to_contain_text("No match")
 
 
 def test_an_error_stands_beside_its_field_and_the_rest_of_the_form_is_kept(page, client, name):
@@ -207,7 +233,7 @@ def test_a_job_is_followed_and_cancelled(page, client):
     expect(row).to_contain_text("Cancelled")
 
 
-def test_users_text_stays_text_and_every_page_fits_a_tablet(service, client):
+def test_users_text_stays_text_and_every_page_fits_a_tablet(browser, service, client):
     text = "\"'><img src=x onerror=alert(1)>{{7*7}}&amp;/../#?"
     path, place = f"/v1/items/{quote(text, safe='')}", {"location": text}
     client.put(path, params=place, json=ITEM | {"description": text, "group": text})
@@ -217,7 +243,7 @@ def test_users_text_stays_text_and_every_page_fits_a_tablet(service, client):
         params=place,
         json=stock(5, {"id": text, "quantity": 9, "expected_at": "2026-02-01"}),
     )
-    with browsing(service, viewport={"width": 768, "height": 1024}, has_touch=True) as page:
+    with browsing(browser, service, viewport={"width": 768, "height": 1024}, has_touch=True) as page:
 
         def check():
             page.wait_for_load_state()
@@ -241,10 +267,4 @@ def test_users_text_stays_text_and_every_page_fits_a_tablet(service, client):
 
 def test_try_it_out_works_in_swagger_ui(page):
     page.goto("/docs")
-    for operation in ("decide", "post_snapshot", "list_decisions"):
-        block = page.locator(f'.opblock[id$="-{operation}"]')
-        block.locator(".opblock-summary-control").click()
-        block.get_by_role("button", name="Try it out").click()
-        block.get_by_role("button", name="Execute").click()
-        expect(block.locator(".live-responses-table tbody .response-col_status")).to_have_text("200")
-        block.locator(".opblock-summary-control").click()
+    assert [try_out(page, name) for name in ("decide", "post_snapshot", "list_decisions")] == ["200"] * 3

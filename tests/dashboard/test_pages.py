@@ -1,5 +1,7 @@
 import html
+import json
 import re
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 from random import Random
 
@@ -190,6 +192,32 @@ def test_a_recount_closes_and_adds_orders_and_does_not_overwrite_newer_figures(c
     assert "Newer stock figures" in client.post(address, data=form).text
     decision = client.get(f"/v1/items/{name}/decision").json()
     assert (decision["inventory_level"], decision["inventory_position"]) == (50, 97)
+
+
+def test_figures_that_are_dated_ahead_are_marked_and_a_recount_replaces_them(client, name):
+    ahead = decided(client, "A", name, stock(500, as_of="2962-03-02"))
+    pages = [url("/", show="all", location=name), url("/item", sku="A", location=name)]
+    assert all("Dated ahead" in client.get(page).text for page in pages)
+    client.post(
+        url("/item/stock", sku="A", location=name), data={"snapshot": ahead["snapshot_id"], "on_hand": "5"}
+    )
+    assert not any("Dated ahead" in client.get(page).text for page in pages)
+    assert client.get("/v1/items/A/decision", params={"location": name}).json()["inventory_level"] == 5
+
+
+def test_the_chart_belongs_to_the_decision_beside_it_while_snapshots_arrive(client, name):
+    decided(client, name, "main", stock(0))
+    entries = [{"sku": name, "snapshot": stock(level, as_of=day(level))} for level in range(1, 150)]
+    with ThreadPoolExecutor() as pool:
+        posting = pool.submit(client.post, "/v1/snapshots", json={"items": entries})
+        for _ in range(10_000):
+            page = client.get(url("/item", sku=name))
+            level = int(re.search(r"Stock level</dt>\s*<dd>(\d+)", page.text)[1])
+            [line] = [one for one in json.loads(link(page, "data-chart"))["series"] if one["look"] == "main"]
+            assert line["points"][0]["y"] == level
+            if posting.done():
+                break
+    assert posting.result().json()["succeeded"] == len(entries)
 
 
 def test_any_candidate_can_be_activated_until_the_item_changes(client, name):

@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from app.dashboard.mounting import PAGES
-from tests.support.browser import browsing
+from tests.support.browser import browsing, try_out
 from tests.support.samples import ITEM, LONG_RUN, RUN_OUT, stock
 from tests.support.service import WAIT, Service, bearer, eventually, free_port, reachable_folder, run
 
@@ -65,6 +65,14 @@ def test_every_route_needs_a_key_and_only_calculations_are_open_to_readers(locke
     assert open_to_readers == {
         *("decide", "solve", "evaluate", "simulate", "sensitivity", "recommend", "fit", "backtest"),
         *("plan_portfolio", "cancel_job"),
+    }
+
+
+def test_a_reader_can_send_only_the_forms_that_calculate(locked):
+    forms = [route.path for page in PAGES for route in page.router.routes if "POST" in route.methods]
+    reader = bearer(locked.reader)
+    assert {path for path in forms if locked.client.post(path, headers=reader).status_code != 403} == {
+        *("/item/compare", "/item/what-if", "/portfolio", "/jobs/{id}/cancel", "/sign-in", "/sign-out")
     }
 
 
@@ -145,8 +153,8 @@ def test_a_form_needs_its_sessions_token_and_the_cookie_opens_no_api(locked):
         assert browser.get("/").status_code == 303
 
 
-def test_signing_in_and_authorizing_work_in_a_browser(locked):
-    with browsing(locked) as page:
+def test_signing_in_and_authorizing_work_in_a_browser(browser, locked):
+    with browsing(browser, locked) as page:
         page.goto("/import?kind=items")
         page.get_by_label("API key").fill(locked.writer)
         page.keyboard.press("Enter")
@@ -164,15 +172,11 @@ def test_signing_in_and_authorizing_work_in_a_browser(locked):
         expect(page.get_by_role("button", name="Save")).to_be_disabled()
 
         page.goto("/docs")
-        page.get_by_role("button", name="Authorize", exact=True).click()
+        page.locator(".btn.authorize").click()
         page.locator(".modal-ux input").fill(locked.reader)
         page.keyboard.press("Enter")
         page.locator(".close-modal").click()
-        block = page.locator('.opblock[id$="-decide"]')
-        block.locator(".opblock-summary-control").click()
-        block.get_by_role("button", name="Try it out").click()
-        block.get_by_role("button", name="Execute").click()
-        expect(block.locator(".live-responses-table tbody .response-col_status")).to_have_text("200")
+        assert try_out(page, "decide") == "200"
     assert locked.client.get("/v1/items/UP").json()["updated_by"] == "erp"
 
 

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
 from app.api import examples
@@ -102,15 +102,17 @@ async def post_snapshot(
     database: Database,
     key: ItemKey,
     snapshot: Annotated[Snapshot, examples.body("Six on hand", examples.SNAPSHOT)],
+    replace_newer: Annotated[
+        bool, Query(description="Make it current even if it is older, to undo a mistaken future `as_of`.")
+    ] = False,
 ) -> Response:
     """The same snapshot again gives the same decision.
 
     An older one is logged, and does not become current.
     """
     with body_is("snapshot"):
-        return answer(
-            counted(await decisions.post_snapshot(database, key, snapshot.in_utc(zone_of(request))))
-        )
+        stock = snapshot.in_utc(zone_of(request))
+        return answer(counted(await decisions.post_snapshot(database, key, stock, replace_newer)))
 
 
 @router.get(

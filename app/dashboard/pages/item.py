@@ -8,34 +8,23 @@ from app.api.parameters import Database, old_before, zone_of
 from app.dashboard import charts
 from app.dashboard.forms import Form
 from app.dashboard.rendering import redirect, render
-from app.dashboard.routing import PAGE_SIZE, ItemKey, if_any, page_router
+from app.dashboard.routing import PAGE_SIZE, ItemKey, page_router
 from app.inventory import work
 from app.services import decisions, history, items, policies
 from app.services.compute import DECISION_OPERATIONS
-from app.services.errors import ConflictError
 from app.services.fits import Fitting
 from app.services.paging import Paging
 from app.services.problems import REFUSALS, problem_of
+from app.services.standing import standing_of
 
 router = page_router()
 
 
 @router.get("/item")
 async def outlook(request: Request, database: Database, key: ItemKey) -> Response:
-    item, policy = await items.get_item(database, key), await if_any(policies.get_policy(database, key))
-    shown: dict[str, Any] = {"decision": None, "obstacle": None}
-    try:
-        if decision := await if_any(decisions.get_decision(database, key)):
-            projection = await decisions.get_projection(database, key)
-            shown |= {
-                "decision": decision,
-                "is_old": decision.as_of < old_before(request),
-                "projection": projection,
-                "chart": charts.projection(projection, zone_of(request)),
-            }
-    except ConflictError as error:
-        shown["obstacle"] = str(error)
-    return render(request, "item/outlook", item=item, policy=policy, **shown)
+    standing = await standing_of(database, key)
+    chart = charts.projection(standing.projection, zone_of(request)) if standing.projection else None
+    return render(request, "item/outlook", **vars(standing), chart=chart, old_before=old_before(request))
 
 
 @router.get("/item/demand")
