@@ -20,13 +20,23 @@ from tests.support.samples import ITEM, LONG_RUN, RUN_OUT, stock
 from tests.support.service import ROOT, eventually, free_port
 
 _ROUNDS, _SECONDS = 7, 2
+_NORMAL = {"item": ITEM, "policy": RUN_OUT, "snapshot": stock(60, (150, 9), (150, 16))}
+_SPARE_PART = {"item": examples.ITEM, "policy": examples.POLICY, "snapshot": examples.SNAPSHOT}
+_OTHER_DEMAND = {
+    "gamma": {"mean": 10, "sd": 4},
+    "poisson": {"mean": 10},
+    "negative_binomial": {"mean": 10, "sd": 4},
+    "empirical": {"weights": {0: 1, 5: 3, 9: 6, 12: 6, 18: 2, 25: 1}},
+}
 _BODIES = {
-    "normal demand": {"item": ITEM, "policy": RUN_OUT, "snapshot": stock(60, (150, 9), (150, 16))},
-    "compound Poisson demand": {
-        "item": examples.ITEM,
-        "policy": examples.POLICY,
-        "snapshot": examples.SNAPSHOT,
+    "normal": _NORMAL,
+    **{
+        name: _NORMAL | {"item": ITEM | {"demand": {"distribution": name, **fields}}}
+        for name, fields in _OTHER_DEMAND.items()
     },
+    "compound_poisson": _SPARE_PART,
+    "rq_lookahead": _SPARE_PART
+    | {"item": examples.ITEM | {"backorder_cost": 20}, "policy": examples.POLICY | {"kind": "rq_lookahead"}},
 }
 _REPORT = 'function done(_, latency) print("p99 " .. latency:percentile(99)) end\n'
 
@@ -131,7 +141,7 @@ def _saturated(priority):
         stocked(1000, job_priority=priority) as (service, url, connection),
         baseline(url, connection) as other,
     ):
-        scripts = {"decide": posting(_BODIES["normal demand"]), "poll": polling(1000)}
+        scripts = {"decide": posting(_NORMAL), "poll": polling(1000)}
         runs = [
             (address, script) for script in scripts.values() for address in (service.client.base_url, other)
         ]

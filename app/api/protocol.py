@@ -36,6 +36,10 @@ class LimitedHead(HttpToolsProtocol):
         self._head = None
         super().on_headers_complete()
 
+    def on_message_complete(self) -> None:
+        super().on_message_complete()
+        self.scope["body_arrived"] = True  # type: ignore[typeddict-unknown-key]
+
     def data_received(self, data: bytes) -> None:
         continues_head = self._head is not None
         super().data_received(data)

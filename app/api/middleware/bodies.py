@@ -59,7 +59,8 @@ class BodyLimits:
             nonlocal size, ended
             if ended:
                 return await receive()
-            message = await _in_time(receive)
+            # Most bodies come whole with their headers, and then a timer would only cost time.
+            message = await (receive() if "body_arrived" in scope else _in_time(receive))
             chunk, ended = message.get("body", b""), not message.get("more_body")
             size, self._held = size + len(chunk), self._held + len(chunk)
             _check_size(size, limit, is_file)

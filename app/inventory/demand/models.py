@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 from scipy import special
 
-from app.inventory.demand import panjer, tables
+from app.inventory.demand import tables, tails
 from app.inventory.demand.distributions import Constant, Distribution, Gamma, Normal, Table
 from app.inventory.fields import Amount, Model, invalid
 
@@ -137,8 +137,8 @@ class CompoundPoissonDemand(OrderedDemand):
         return tables.compound_poisson(self.order_rate * time, self.sizes)
 
     @cached_property
-    def _orders(self) -> panjer.OrderSizes:
-        return panjer.OrderSizes(self.size_weights)
+    def _orders(self) -> tails.Sizes:
+        return tails.Sizes(self.size_weights)
 
     @property
     def order_rate(self) -> float:
@@ -146,10 +146,10 @@ class CompoundPoissonDemand(OrderedDemand):
 
     @property
     def variance(self) -> float:
-        return self.order_rate * self._orders.mean_square
+        return self.order_rate * (self._orders.variance + self._orders.mean**2)
 
     def quick_chance_above(self, quantity: float, time: float) -> float | None:
-        return self._orders.chance_above(quantity, self.order_rate * time)
+        return self._orders.poisson_total_above(quantity, self.order_rate * time)
 
 
 class NegativeBinomialDemand(OrderedDemand):
@@ -206,13 +206,20 @@ class EmpiricalDemand(_Described):
         positive = {size: weight for size, weight in self.weights.items() if size and weight}
         return tables.from_weights(positive or {1: 1.0})
 
+    @cached_property
+    def _draws(self) -> tails.Sizes:
+        return tails.Sizes(self.weights)
+
     @property
     def mean(self) -> float:
-        return self.per_unit.mean
+        return self._draws.mean
 
     @property
     def variance(self) -> float:
-        return float(self.per_unit.chances @ (self.per_unit.values - self.mean) ** 2)
+        return self._draws.variance
+
+    def quick_chance_above(self, quantity: float, time: float) -> float | None:
+        return self._draws.total_above(quantity, time)
 
     def over(self, time: float, time_sd: float = 0.0) -> Table:
         if time_sd:

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from app.inventory import work
-from app.inventory.demand.panjer import recursion
+from app.inventory.demand.tails import recursions
 from app.inventory.policies.kind import Policy, never
 from app.inventory.policies.registry import KINDS
 from app.inventory.simulation.compiled import compiled_rule, engine, kernels
@@ -30,6 +30,6 @@ def warm_up() -> None:
     """Compile the engine, or load it from disk, so that no request has to."""
     engine()
     kernels()
-    recursion()
+    recursions()
     for kind in KINDS.values():
         compiled_rule(kind.emergency.rule if kind.emergency else never)

@@ -102,4 +102,4 @@ def test_the_quick_tail_is_that_of_the_whole_distribution(distribution):
         if (chance := demand.quick_chance_above(quantity, time)) is not None:
             assert chance == pytest.approx(demand.over(time).above(quantity), abs=1e-10)
             quick += 1
-    assert (quick > 100) == (distribution != "empirical")
+    assert quick > 100

@@ -133,7 +133,7 @@ def extreme_items(draw):
     )
 
 
-@settings(max_examples=400)
+@settings(max_examples=2 * settings().max_examples)
 @given(extreme_items(), st.sampled_from(EVERY_METHOD))
 def test_extreme_items_get_a_finite_answer_or_a_named_error(item, pair):
     try:
