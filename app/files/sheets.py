@@ -12,9 +12,8 @@ from typing import Any
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
-from app.files.error_cells import error_cells
 from app.files.options import ReadOptions, UnreadableError
-from app.files.workbook_trial import MOST_MEMORY, cells_per_sheet, sheet_names
+from app.files.workbook_trial import MOST_MEMORY, sheet_names, try_sheets
 from app.inventory import work
 from app.inventory.results import Notice, notice
 
@@ -26,6 +25,10 @@ MOST_CELLS = 300_000_000
 _TOO_SPREAD = (
     f"The workbook is damaged, or past the limit of {MOST_MEMORY // 2**30} GB of memory for reading "
     "one. Delete any cells far outside the table, or save it as CSV."
+)
+_ERRORS_UNSEEN = (
+    "In this workbook, a cell with an error such as #N/A reads as blank. To have such cells refused, "
+    "save it as .xlsx or CSV."
 )
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
 _MARKS = (
@@ -65,16 +68,16 @@ def sheets_in(content: bytes, options: ReadOptions) -> Iterator[Sheet]:
 
 def _workbook_sheets(content: bytes, wanted: str | None) -> Iterator[Sheet]:
     try:
-        zipped = content.startswith(b"PK")
-        unpacked = (
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) if zipped else 0
-        )
+        unpacked = len(content)
+        if content.startswith(b"PK"):
+            unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
         if unpacked > _LARGEST_UNPACKED:
             raise UnreadableError(
                 f"Unpacked, a workbook can have at most {_LARGEST_UNPACKED // 2**20:,} MB. Save it as CSV."
             )
         work.spend(20 * unpacked)
-        sizes = cells_per_sheet(content, wanted)
+        tried = try_sheets(content, wanted)
+        sizes = [sheet.cells for sheet in tried]
         if not sizes:
             raise UnreadableError(_TOO_SPREAD)
         work.spend(20 * min(sum(sizes), MOST_CELLS))
@@ -88,10 +91,12 @@ def _workbook_sheets(content: bytes, wanted: str | None) -> Iterator[Sheet]:
                 raise UnreadableError(_TOO_SPREAD)
             sheet = workbook.get_sheet_by_name(name)
             if sheet.start is not None:
+                errors = tried[number].errors
                 yield Sheet(
-                    partial(_sheet_rows, sheet, error_cells(content, name)),
+                    partial(_sheet_rows, sheet, errors or {}),
                     partial(int, sheet.total_height),
                     name,
+                    warnings=[notice("error_cells_unseen", _ERRORS_UNSEEN)] if errors is None else [],
                 )
     except (CalamineError, zipfile.BadZipFile, NotImplementedError, UnicodeError) as error:
         raise UnreadableError(f"The workbook cannot be opened: {error}.") from None

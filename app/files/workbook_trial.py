@@ -1,29 +1,42 @@
 """Open a workbook in a process of its own first.
 
 The reader allocates a sheet's whole rectangle, so one cell in a far corner of a tiny file makes it abort.
+The search for error cells runs here too, under the same limits.
 """
 
 import ast
 import io
+import json
 import resource
 import subprocess
 import sys
 from contextlib import suppress
+from typing import NamedTuple
 
 from python_calamine import CalamineError, CalamineWorkbook
+
+from app.files.error_cells import error_cells
 
 MOST_MEMORY = 2 * 2**30
 _SECONDS = 300
 
 
-def cells_per_sheet(content: bytes, wanted: str | None) -> list[int]:
+class Tried(NamedTuple):
+    cells: int
+    errors: dict[int, list[int]] | None
+
+
+def try_sheets(content: bytes, wanted: str | None) -> list[Tried]:
     """For `sheet_names`, as far as they could be opened within `MOST_MEMORY`."""
     command = [sys.executable, "-P", "-m", __name__, ascii(wanted)]
     try:
         output = subprocess.run(command, input=content, capture_output=True, timeout=_SECONDS).stdout
     except subprocess.TimeoutExpired as late:
         output = late.stdout or b""
-    return [int(line) for line in output.split()]
+    return [
+        Tried(cells, errors and {int(row): columns for row, columns in errors.items()})
+        for cells, errors in map(json.loads, output.split(b"\n")[:-1])
+    ]
 
 
 def sheet_names(workbook: CalamineWorkbook, wanted: str | None) -> list[str]:
@@ -36,13 +49,14 @@ def _try(wanted: str | None) -> None:
         resource.setrlimit(resource.RLIMIT_AS, (MOST_MEMORY, MOST_MEMORY))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     try:
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content := sys.stdin.buffer.read()))
         for name in sheet_names(workbook, wanted):
-            sheet = workbook.get_sheet_by_name(name)
-            print((sheet.end[0] + 1) * (sheet.end[1] + 1) if sheet.end else 0, flush=True)
+            end = workbook.get_sheet_by_name(name).end
+            cells = (end[0] + 1) * (end[1] + 1) if end else 0
+            print(json.dumps(Tried(cells, error_cells(content, name))), flush=True)
     except CalamineError:
         pass  # The caller meets the same error, and can word it.
-    print(0)
+    print(json.dumps(Tried(0, {})))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 import io
 from datetime import UTC, date, datetime
+from pathlib import Path
+from zipfile import ZipFile
 
 import pytest
 import xlsxwriter
@@ -13,6 +15,7 @@ from app.files.options import ReadOptions, UnreadableError
 from app.files.table import Table
 from app.inventory.history.record import date_of
 
+WORKBOOKS = Path(__file__).parent / "workbooks"
 CLEAN = "sku,as_of,on_hand\n007,2026-03-25,1250.5\nMöbel €,2026-04-03,3\n"
 ROWS = [
     {"sku": "007", "as_of": datetime(2026, 3, 25, tzinfo=UTC), "on_hand": 1250.5},
@@ -225,13 +228,26 @@ def test_only_a_last_row_is_taken_for_totals():
     assert [record["sku"] for record in read("sku,on_hand\nTOTAL,1\nA,2\nTotal:,3")[0]] == ["TOTAL", "A"]
 
 
-def test_an_error_in_a_workbook_cell_is_not_taken_for_a_blank():
-    content = io.BytesIO()
-    with xlsxwriter.Workbook(content) as book:
-        book.add_worksheet().write_formula("C4", "=1/0", None, "#DIV/0!")
-        sheet = book.add_worksheet()
-        for number, row in enumerate([["sku", "on_hand", "reserved"], ["A", 1], ["B", 2, 1]], start=2):
-            sheet.write_row(number, 1, row)
-        sheet.write_formula("D4", "=NA()", None, "#N/A")
-    records, [error] = read(content.getvalue())
-    assert (records, error.row, error.column) == ([{"sku": "B", "on_hand": 2, "reserved": 1}], 4, "reserved")
+@pytest.mark.parametrize("suffix", ["xlsx", "xls", "ods"])
+def test_an_error_in_a_workbook_cell_is_not_taken_for_a_blank(suffix):
+    """Saved by LibreOffice. The table starts at B3 of the second sheet, and the first has an error in C5."""
+    records, errors = read((WORKBOOKS / f"errors.{suffix}").read_bytes())
+    assert records == [{"sku": "B", "on_hand": 2, "reserved": 1}, {"sku": "D", "on_hand": 4}]
+    assert [(error.row, error.column) for error in errors] == [
+        (4, "reserved"),
+        (8, "reserved"),
+        (10, "on_hand"),
+    ]
+
+
+def test_a_workbook_whose_errors_cannot_be_found_says_so():
+    def warnings(content):
+        return [warning.code for warning in Table(content, "stock", ReadOptions(), UTC).header.sheet.warnings]
+
+    # A cell may leave out its address, and then only its place among the others gives it.
+    unaddressed = io.BytesIO()
+    with ZipFile(WORKBOOKS / "errors.xlsx") as original, ZipFile(unaddressed, "w") as copy:
+        for part in original.namelist():
+            copy.writestr(part, original.read(part).replace(b' r="C10"', b""))
+    assert warnings((WORKBOOKS / "errors.xlsx").read_bytes()) == []
+    assert warnings(unaddressed.getvalue()) == ["error_cells_unseen"]
