@@ -25,6 +25,7 @@ _MARKED_EVENTS = {
     **dict.fromkeys(("emergency_order", "transfer", "expedite"), "mark-urgent"),
 }
 _MOST_LABELS = 12
+_MOST_COST_RATIO = 2
 
 
 def _axis(title: str, shown_as: str = "number") -> dict[str, str]:
@@ -113,7 +114,14 @@ def history(stretches: Sequence[Stretch]) -> Chart:
     )
 
 
+def cost_scale(found: Sequence[Candidate]) -> float:
+    """The highest cost worth drawing. One hopeless candidate would flatten all the others."""
+    costs = [one.performance.cost for one in found]
+    return max(cost for cost in costs if cost <= _MOST_COST_RATIO * costs[0])
+
+
 def candidates(found: Sequence[Candidate], measure: Measure, target: float | None, time_unit: str) -> Chart:
+    highest = cost_scale(found)
     points = [
         (
             one.performance.service(measure),
@@ -123,11 +131,11 @@ def candidates(found: Sequence[Candidate], measure: Measure, target: float | Non
             str(number),
         )
         for number, one in enumerate(found, start=1)
-        if one.performance.service(measure) is not None
+        if one.performance.service(measure) is not None and one.performance.cost <= highest
     ]
-    costs = [one.performance.cost for one in found]
-    margin = 0.08 * (max(costs) - min(costs)) or 0.02 * max(costs)
-    ends = (min(costs) - margin, max(costs) + margin) if target else ()
+    lowest = min(one.performance.cost for one in found)
+    margin = 0.08 * (highest - lowest) or 0.02 * highest
+    ends = (lowest - margin, highest + margin) if target else ()
     return _chart(
         _axis(formats.words(measure), "share"),
         _axis(f"Cost a {time_unit}"),

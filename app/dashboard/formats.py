@@ -1,7 +1,7 @@
 """Figures and names as a person reads them."""
 
 import re
-from datetime import UTC, date, datetime, tzinfo
+from datetime import date, datetime, tzinfo
 
 from app.inventory.decisions.snapshot import OpenOrder, Snapshot
 from app.inventory.item import EmergencySource, Item, RegularSource
@@ -36,7 +36,6 @@ _VOCABULARY = {
 }
 # Users' text stands in quotes, and stays as it is.
 _TERM = re.compile(r"(?<!\w)'[^']*'|(?:(regular|emergency|buffer)\.)?(\w+)")
-_SPANS = ((86_400, "day"), (3600, "hour"), (60, "minute"))
 
 
 def _signed(text: str) -> str:
@@ -96,13 +95,19 @@ def time(moment: datetime | None, zone: tzinfo) -> str:
     return f"{day(moment, zone)}, {moment.astimezone(zone):%H:%M}" if moment else NOTHING
 
 
-def from_now(moment: datetime) -> str:
-    seconds = (moment - datetime.now(UTC)).total_seconds()
-    for length, noun in _SPANS:
-        if abs(seconds) >= length:
-            span = counted(round(abs(seconds) / length), noun)
-            return f"in {span}" if seconds > 0 else f"{span} ago"
-    return "now"
+def from_now(moment: datetime, zone: tzinfo) -> str:
+    """From a day on in calendar days, so that it agrees with a date beside it."""
+    now = datetime.now(zone)
+    seconds = moment.timestamp() - now.timestamp()
+    if abs(seconds) >= 86_400 and (days := (moment.astimezone(zone).date() - now.date()).days):
+        span = counted(abs(days), "day")
+    elif abs(seconds) >= 3600:
+        span = counted(round(abs(seconds) / 3600), "hour")
+    elif abs(seconds) >= 60:
+        span = counted(round(abs(seconds) / 60), "minute")
+    else:
+        return "now"
+    return f"in {span}" if seconds > 0 else f"{span} ago"
 
 
 def kind_title(name: str) -> str:

@@ -72,12 +72,12 @@ _templates.filters |= {
             "money",
             "share",
             "counted",
-            "from_now",
             "kind_title",
             "prose",
             "parameters",
         )
     },
+    "from_now": _in_zone(formats.from_now),
     "day": _in_zone(formats.day),
     "time": _in_zone(formats.time),
 }

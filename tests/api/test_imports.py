@@ -140,6 +140,7 @@ def test_one_bad_row_stores_nothing_and_every_fault_is_listed(place):
             report["accepted"],
             sorted((error["row"], error["column"]) for error in report["errors"]),
         ) == (0, faults)
+        assert any(error["row"] == 7 and "give a default" in error["message"] for error in report["errors"])
     assert place.send("items", content, dry_run=True, skip_bad_rows=True)["accepted"] == 1
     assert place.get("items").json()["items"] == []
     report = place.send("items", content, skip_bad_rows=True)

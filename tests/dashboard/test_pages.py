@@ -4,6 +4,7 @@ import re
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 from random import Random
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -162,6 +163,31 @@ def test_rounding_hides_neither_a_risk_nor_a_quantity():
         formats.prose("Give regular.unit_cost for 'a unit_cost'")
         == "Give regular unit cost for 'a unit_cost'"
     )
+
+
+@pytest.mark.parametrize("zone", ["Pacific/Auckland", "America/Lima"])
+def test_a_span_in_days_agrees_with_the_date_beside_it(zone):
+    now = datetime.now(ZoneInfo(zone))
+    for hour in (0, 23):
+        noted = [(now + timedelta(days=days)).replace(hour=hour).astimezone(UTC) for days in (3, -3)]
+        assert [formats.from_now(moment, now.tzinfo) for moment in noted] == ["in 3 days", "3 days ago"]
+    assert formats.from_now(now - timedelta(minutes=5), now.tzinfo) == "5 minutes ago"
+
+
+def test_a_hopeless_candidate_is_named_and_not_drawn(client, name):
+    client.put(f"/v1/items/{name}", json=ITEM)
+    options = {"effort": "quick", "kinds": ["rq_run_out", "base_stock"]}
+    found = client.post(f"/v1/items/{name}/optimize", json={"kind": "best", "options": options}, headers=WAIT)
+    costs = [one["performance"]["cost"] for one in found.json()["candidates"]]
+    page = client.get(url("/item/compare", sku=name))
+    series = json.loads(link(page, "data-chart"))["series"]
+    assert [point["y"] for one in series for point in one["points"]] == costs[:-1]
+    assert "Too dear to draw: Base stock." in page.text
+
+
+def test_the_portfolio_form_can_be_sent_as_it_opens(client):
+    chosen = re.search(r'name="group".*?value="([^"]*)" selected', client.get("/portfolio").text, re.DOTALL)
+    assert client.get("/v1/items", params={"group": chosen[1] or "none"}).json()["items"]
 
 
 def test_an_edit_of_an_item_that_changed_meanwhile_is_refused_and_kept(client, name):

@@ -52,6 +52,7 @@ async def _comparison(
                 for name in CostBreakdown.model_fields
                 if any(getattr(one.performance.cost_breakdown, name) for one in found.candidates)
             ],
+            "cost_scale": charts.cost_scale(found.candidates),
             "scatter": charts.candidates(
                 found.candidates, measure, item.service.target if item.service else None, item.time_unit
             ),

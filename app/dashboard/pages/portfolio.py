@@ -40,7 +40,10 @@ async def _fields(database: AsyncEngine) -> list[Field]:
 async def _page(
     request: Request, database: AsyncEngine, job_id: str, page: int = 0, **shown: Any
 ) -> Response:
-    form = Form(await _fields(database), {"target": "95"})
+    fields = await _fields(database)
+    # A plan needs a group or a location, so the form starts with the first that there is.
+    scope = next(({field.name: name} for field in fields[:2] for name in field.choices if name), {})
+    form = Form(fields, {"target": "95", **scope})
     job, plan = await jobs.get_job(database, job_uuid(job_id)) if job_id else None, None
     if job:
         form = Form.showing(form.fields, await jobs.request_of(database, job, PlanPortfolio.type))

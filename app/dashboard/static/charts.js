@@ -47,6 +47,11 @@ const annotations = {
         }
         if (note.left > left + 45) continue;
         placed.push(note);
+        // A halo keeps the note legible where it crosses a line.
+        ctx.save();
+        Object.assign(ctx, { strokeStyle: colour("surface"), lineWidth: 4, lineJoin: "round" });
+        ctx.strokeText(point.note, note.left, note.top);
+        ctx.restore();
         ctx.fillText(point.note, note.left, note.top);
       }
     }

@@ -188,7 +188,7 @@ def _rounding(advice: Advice, minimum: float, multiple: float, limit: str) -> st
             f" ({needed}, but limited by "
             f"{limit}{f' and multiples of {figure(multiple)}' if multiple > 1 else ''})"
         )
-    if not advice.quantity or at_most(advice.quantity, advice.needed):
+    if not advice.quantity or figure(advice.quantity) == figure(advice.needed):
         return ""
     if advice.needed < minimum:
         return f" ({needed}, raised to the minimum order)"

@@ -23,6 +23,7 @@ from app.storage.bulk import Row
 from app.storage.items import Key
 
 _ORIGIN = Origin(method="imported").model_dump(mode="json")
+_NO_VALUE = "The item needs a value here. Fill it in, or give a default"
 # ERPNext gives an item's further warehouses in rows that leave all its own cells blank.
 _PER_WAREHOUSE = {"location", "reorder_point", "order_quantity", "order_up_to"}
 
@@ -75,7 +76,8 @@ async def store_items(session: Session, rows: dict[Key, tuple[int, Record]], def
                 )
             except InputError as error:
                 for detail in error.details:
-                    session.reject(row, column_for(detail.field, record), detail.message)
+                    message = _NO_VALUE if detail.message == "Field required" else detail.message
+                    session.reject(row, column_for(detail.field, record), message)
         return [change for change in changes if change.document or change.policy]
 
     changes = await in_thread(compare, session.meter)

@@ -218,3 +218,15 @@ def test_the_look_ahead_rule_copes_with_an_enormous_pack():
         ).emergency.action
         == "none"
     )
+
+
+def test_rounding_is_mentioned_only_where_it_shows():
+    policy = {"kind": "order_up_to", "order_up_to": 600, "review_period": 7}
+    reasons = [
+        decided(changed(ITEM, regular__multiple=multiple), policy, stock(46.854)).reason
+        for multiple in (0.01, 1)
+    ]
+    assert [reason.partition(": ")[2] for reason in reasons] == [
+        "order 553.15.",
+        "order 554 (553.15 needed, rounded up).",
+    ]

@@ -140,7 +140,10 @@ def _reason(contest: Contest) -> str:
         verdict = "which is more"
     else:
         verdict = f"a difference within the noise of ± {figure(noise, 2)}"
-    return f"Emergency ordering does not pay for this item: take {plain}. At best, {rival}, {verdict}."
+    return (
+        f"Emergency ordering does not pay for this item: take {plain}. "
+        f"As the closest rival in the search, {rival}, {verdict}."
+    )
 
 
 def _without_demand(item: Item) -> Recommendation:
