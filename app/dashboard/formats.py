@@ -8,7 +8,7 @@ from app.inventory.item import EmergencySource, Item, RegularSource
 from app.inventory.planning.portfolio.answers import Standing
 from app.inventory.policies.kind import Policy
 from app.inventory.policies.registry import KINDS
-from app.inventory.results import figure
+from app.inventory.results import counted, figure
 from app.services.importing.session import ImportOptions
 
 NOTHING = "–"
@@ -78,10 +78,6 @@ def share(value: float | None, decimals: int = 1) -> str:
     if 1 - step < value < 1:
         return f">{1 - step:.{decimals}%}"
     return _signed(f"{value:.{decimals}%}")
-
-
-def counted(count: float, noun: str) -> str:
-    return f"{quantity(count)} {noun}{'' if count == 1 else 's'}"
 
 
 def day(moment: date | None, zone: tzinfo) -> str:

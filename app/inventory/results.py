@@ -31,6 +31,10 @@ def figure(value: float, digits: int = 4) -> str:
     return f"{value:,.{decimals}f}".rstrip("0").rstrip(".")
 
 
+def counted(count: float, noun: str) -> str:
+    return f"{figure(count, 12)} {noun}{'' if count == 1 else 's'}"
+
+
 def percent(fraction: float) -> str:
     """A share for a sentence, never rounded to 0% or 100% unless it is exactly that."""
     margin = min(fraction, 1 - fraction)

@@ -17,7 +17,7 @@ from app.inventory.history.likelihood import in_whole_units, information_criteri
 from app.inventory.history.record import History, date_of
 from app.inventory.history.series import MONTH, Series
 from app.inventory.item import DAYS, TimeUnit
-from app.inventory.results import Notice, figure, notice, percent
+from app.inventory.results import Notice, counted, figure, notice, percent
 
 DemandClass = Literal["slow", "lumpy", "fast", "erratic", "new", "non_moving"]
 
@@ -112,7 +112,7 @@ def fit(
         why += f" Recent demand counts more, and the variance allows for an uncertain rate{widened}."
     if observed.days < 182 or observed.demands < 10:
         message = (
-            f"The fit rests on {observed.demands} demand(s) in {observed.days} days. Fit again as "
+            f"The fit rests on {counted(observed.demands, 'demand')} in {observed.days} days. Fit again as "
             "history grows."
         )
         warnings.append(notice("short_history", message))
@@ -163,7 +163,10 @@ def _unfit(history: History, observed: Observed) -> tuple[DemandClass, str] | No
         or (observed.days < 84 and observed.demands < 10)
         or (0 < periods == len(history.spans) < 3)
     ):
-        return "new", f"{observed.demands} demand(s) in {observed.days} days are too little history to fit."
+        return (
+            "new",
+            f"Too little history to fit: {counted(observed.demands, 'demand')} in {observed.days} days.",
+        )
     times = _demand_times(history)
     if not len(times):
         return "non_moving", f"There was no demand in {observed.days} days."

@@ -9,7 +9,7 @@ from scipy import special
 from app.inventory.arrays import Floats
 from app.inventory.history.record import History
 from app.inventory.item import DAYS
-from app.inventory.results import Notice, figure, notice, percent
+from app.inventory.results import Notice, counted, figure, notice, percent
 
 MONTH = DAYS["month"]
 _SIGNIFICANCE = 0.01
@@ -113,8 +113,8 @@ def of_outliers(history: History) -> list[Notice]:
     if not len(odd) or odd.max() < 0.02 * quantities.sum():
         return []
     message = (
-        f"{len(odd)} unusually large demand(s), up to {figure(odd.max())} against a usual "
-        f"{figure(middle)}, make up {percent(odd.sum() / quantities.sum())} of the total. "
+        f"{counted(len(odd), 'unusually large demand')}, up to {figure(odd.max())} against a usual "
+        f"{figure(middle)}, made up {percent(odd.sum() / quantities.sum())} of the total. "
         "They were kept: remove them if they will not recur."
     )
     return [notice("outliers", message)]

@@ -25,7 +25,7 @@ from app.inventory.policies.kind import (
 )
 from app.inventory.policies.levels import TOP_UP, LevelPolicy, best_level, explain_top_up
 from app.inventory.policies.options import SolveOptions
-from app.inventory.results import notice, percent
+from app.inventory.results import counted, notice, percent
 from app.inventory.rules.quantities import ceiling, emergency_order, floor, no_advice
 from app.inventory.rules.state import Advice, Parameters, State, Terms, compilable
 
@@ -62,8 +62,8 @@ def _require_room(item: Item, timing: Timing) -> None:
     if not _fits(item, timing):
         raise InputError(
             "item.review_period",
-            f"Must exceed the emergency lead time by at least {_STEPS_SERVED[timing]} step(s) for the "
-            f"timing {timing}",
+            f"Must exceed the emergency lead time by at least {counted(_STEPS_SERVED[timing], 'step')} "
+            f"for the timing {timing}",
         )
 
 

@@ -14,7 +14,7 @@ from app.inventory import work
 from app.inventory.decisions.snapshot import Day, Moment
 from app.inventory.fields import Model, Name
 from app.inventory.history.record import Period
-from app.inventory.results import Notice, distinct, notice
+from app.inventory.results import Notice, counted, distinct, notice
 from app.services.compute import in_thread
 from app.storage.items import Key
 
@@ -138,7 +138,7 @@ class Session:
         noted = [
             notice(
                 code,
-                f"{self._times[code]} item(s), such as {', '.join(examples)}: {message}"
+                f"{counted(self._times[code], 'item')}, such as {', '.join(examples)}: {message}"
                 if examples
                 else message,
             )

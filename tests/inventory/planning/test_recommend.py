@@ -9,7 +9,7 @@ from app.inventory.item import Item
 from app.inventory.planning.recommendation.answers import RecommendOptions
 from app.inventory.planning.recommendation.recommend import recommend
 from app.inventory.planning.tuning.tune import BUDGETS
-from app.inventory.policies.examples import PART_3, PART_5, STEADY_SELLER
+from app.inventory.policies.examples import BUFFER_AND_RUSH, PART_3, PART_5, STEADY_SELLER
 from app.inventory.policies.registry import KINDS
 from tests.support.samples import (
     DISTRIBUTIONS,
@@ -197,3 +197,13 @@ def test_an_active_policy_that_beats_the_search_is_kept():
     found = recommend(Item(**FAST_SOURCE), RecommendOptions(effort="quick", kinds=["rq"]), better)
     assert (found.policy, found.active.saving) == (better, 0)
     assert found.saving > 0.3 * found.baseline.performance.cost
+
+
+@pytest.mark.parametrize("lead_time", [0.04, 0.0733])
+def test_a_quick_search_that_sees_few_stockouts_is_no_worse_than_the_plain_policy(lead_time):
+    item = changed(BUFFER_AND_RUSH, regular__lead_time=lead_time)
+    tuned, plain = (
+        simulated(item, solved(kind, item, method="tuned", effort="quick").policy, seed=77).performance.cost
+        for kind in ("rq_buffer", "rq")
+    )
+    assert tuned < 1.01 * plain

@@ -21,7 +21,7 @@ from app.inventory.planning.portfolio.knapsack import Packing
 from app.inventory.planning.portfolio.menus import Menu
 from app.inventory.policies.kind import Policy
 from app.inventory.policies.registry import KINDS
-from app.inventory.results import Notice, figure, notice
+from app.inventory.results import Notice, counted, figure, notice
 
 T = TypeVar("T")
 
@@ -240,7 +240,8 @@ def _warnings(
             counts[warning.code] += 1
             first.setdefault(warning.code, f"such as {member.sku!r}: {warning.message}")
     warnings = [
-        Notice(code=code, message=f"{count} item(s), {first[code]}") for code, count in counts.items()
+        Notice(code=code, message=f"{counted(count, 'item')}, {first[code]}")
+        for code, count in counts.items()
     ]
     if goal.target and totals.service < goal.target - 1e-9:
         warnings.append(
@@ -258,7 +259,7 @@ def _warnings(
         warnings.append(
             notice(
                 "items_left_out",
-                f"{left_out} stored item(s) lack something, and count in no figure. See left_out.",
+                f"The figures omit {counted(left_out, 'incomplete item')}. See left_out.",
             )
         )
     return warnings

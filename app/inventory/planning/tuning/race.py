@@ -90,11 +90,10 @@ def _choose(search: LocalSearch, arena: Arena) -> Policy:
     if arena.item.service:
         tried += _onto_target(search, arena, min(tried, key=arena.merit))
     best, start = min(tried, key=lambda policy: _standing(arena, policy)), search.starts[0]
-    if search.kind.emergency is None:
-        # The start is a formula's optimum, which a noisy search should have to beat clearly.
-        arena.run([start])
-        if arena.meets_target(start) and not (arena.meets_target(best) and arena.beats(best, start)):
-            return start
+    # The start comes from a formula's optimum, which a noisy search should have to beat clearly.
+    arena.run([start])
+    if arena.meets_target(start) and not (arena.meets_target(best) and arena.beats(best, start)):
+        return start
     return best
 
 
