@@ -243,6 +243,15 @@ def test_each_erps_order_columns_are_known(stocked, content, ids):
     assert (stocked.position("A"), [order["id"] for order in stocked.orders("A")]) == (124, ids)
 
 
+def test_a_list_without_orders_closes_all_and_says_so(stocked):
+    head = "sku,id,quantity,expected_at\n"
+    reports = [stocked.send("open-orders", head + rows) for rows in ("A,P1,10,2026-03-09", "", "")]
+    assert ["all_orders_closed" in codes(report) for report in reports] == [False, True, False]
+    assert stocked.position("A") == 100
+    [error] = stocked.send("open-orders", head + "A,P1,,2026-03-09", 422)["errors"]
+    assert (error["column"], "blank" in error["message"]) == ("quantity", True)
+
+
 def test_an_order_missing_from_a_new_list_is_closed(stocked):
     head, one, two = "sku,id,quantity,expected_at\n", "A,P1,10,2026-03-09\n", "B,P2,20,2026-03-05\n"
     stocked.send("open-orders", head + one + two)

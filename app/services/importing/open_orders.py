@@ -87,6 +87,12 @@ async def import_open_orders(session: Session) -> None:
     for start in range(0, len(keys), _BATCH):
         await _store(session, {key: listed.get(key, []) for key in keys[start : start + _BATCH]})
         session.meter.report(_READING + (1 - _READING) * start / len(keys))
+    if session.counts["orders_closed"] and not listed:
+        session.warn(
+            "all_orders_closed",
+            "The file lists no order, which closes all at this location. If the export failed, import a "
+            "whole one before you act on any decision.",
+        )
 
 
 async def _store(session: Session, listed: dict[Key, list[tuple[int, Order]]]) -> None:

@@ -19,6 +19,7 @@ from app.services.compute import in_thread
 from app.storage.items import Key
 
 _MOST_ERRORS = 10_000
+_BLANK = "Required, but this cell is blank"
 _EXAMPLES = 3
 
 
@@ -101,7 +102,7 @@ class Session:
                 self.errors.append(error)
 
     def reject(self, row: int, field: str, message: str) -> None:
-        self.add_errors([self.table.error(row, field, message)])
+        self.add_errors([self.table.error(row, field, _BLANK if message == "Field required" else message)])
 
     def warn(self, code: str, message: str, key: Key | None = None) -> None:
         """With a key, one warning counts all items that it concerns, and names the first few."""
@@ -130,7 +131,7 @@ class Session:
         """Rejects the row for each of these cells that is blank."""
         blank = [field for field in fields if field not in record]
         for field in blank:
-            self.reject(row, field, "Required, but this cell is blank")
+            self.reject(row, field, _BLANK)
         return not blank
 
     def report(self, stored: bool) -> ImportReport:
