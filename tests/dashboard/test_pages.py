@@ -187,7 +187,7 @@ def test_a_hopeless_candidate_is_named_and_not_drawn(client, name):
 
 def test_the_portfolio_form_can_be_sent_as_it_opens(client):
     chosen = re.search(r'name="group".*?value="([^"]*)" selected', client.get("/portfolio").text, re.DOTALL)
-    assert client.get("/v1/items", params={"group": chosen[1] or "none"}).json()["items"]
+    assert client.get("/v1/items", params={"group": html.unescape(chosen[1]) or "none"}).json()["items"]
 
 
 def test_an_edit_of_an_item_that_changed_meanwhile_is_refused_and_kept(client, name):
