@@ -92,8 +92,9 @@ def restore_command(
 @commands.command("prune")
 def prune_command(data_dir: DataDir = None) -> None:
     """Remove old jobs and snapshots now, as `serve` does every hour."""
+    from app.inventory.results import counted
     from app.services.retention import prune
 
     settings = start(data_dir)
     removed = on_database(settings, lambda database: prune(database, settings, datetime.now(UTC)))
-    typer.echo(f"Removed {removed['jobs']:,} job(s) and {removed['snapshots']:,} snapshot(s).")
+    typer.echo(f"Removed {counted(removed['jobs'], 'job')} and {counted(removed['snapshots'], 'snapshot')}.")

@@ -20,6 +20,7 @@ from psycopg import sql
 from pydantic import BaseModel
 
 from app import __version__
+from app.inventory.results import counted
 from app.storage import migrate
 from app.storage.database import APPLICATION
 from app.storage.errors import SetupError
@@ -57,7 +58,8 @@ class Manifest(BaseModel):
 
     def __str__(self) -> str:
         items, decisions = (self.tables[name].rows for name in ("items", "decisions"))
-        return f"{items:,} item(s) and {decisions:,} decision(s), as of {self.created_at:%Y-%m-%d %H:%M} UTC"
+        held = f"{counted(items, 'item')} and {counted(decisions, 'decision')}"
+        return f"{held}, as of {self.created_at:%Y-%m-%d %H:%M} UTC"
 
 
 def _tables(connection: sa.Connection) -> list[sa.Table]:

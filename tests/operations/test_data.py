@@ -234,10 +234,10 @@ def test_retention_removes_old_rows_but_never_what_is_current(folder):
         )
         current = client.get("/v1/items/A/decision").json()
 
-        assert run("prune", "--data-dir", folder).stdout == "Removed 1 job(s) and 0 snapshot(s).\n"
+        assert run("prune", "--data-dir", folder).stdout == "Removed 1 job and 0 snapshots.\n"
         assert (
             run("prune", "--data-dir", folder, keep_snapshots_days=30).stdout
-            == "Removed 0 job(s) and 2,503 snapshot(s).\n"
+            == "Removed 0 jobs and 2,503 snapshots.\n"
         )
         assert {entry["inventory_level"] for entry in whole_log(client)} == {1, 4, 77}
         assert client.get("/v1/items/A/decision").json() == current
