@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from app.inventory.demand.distributions import Distribution
 from app.inventory.demand.models import Demand, FlowingDemand
 from app.inventory.errors import InputError
-from app.inventory.fields import Amount, Model, Name, Positive, Text, invalid
+from app.inventory.fields import Amount, Model, Name, Number, Positive, Text, invalid
 
 TimeUnit = Literal["day", "week", "month", "year"]
 Measure = Literal["fill_rate", "cycle_service", "ready_rate", "line_fill_rate"]
@@ -114,6 +114,16 @@ class Item(Model):
     unmet_demand: Literal["backorder", "lost"] = "backorder"
     review_period: Amount = 0
     """Time between two reviews of the stock; 0 is continuous review."""
+    costing: Literal["period_end", "over_time"] | None = None
+    """Under periodic review, stock is costed at the end of each time unit, or as time passes.
+
+    By default `period_end`, with a warning where the two differ much.
+    """
+    lowest_reorder_point: Annotated[Number, Field(le=-1)] | None = None
+    """How far below 0 a reorder point may be chosen, so that customers wait for a batch to be ordered.
+
+    Recommendations and portfolios take -1 unless waiting has a cost. Solving has no limit by default.
+    """
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -154,6 +164,21 @@ class Item(Model):
     def unit(self) -> float:
         """1 when demand comes in whole units, 0 when it flows."""
         return 0.0 if isinstance(self.demand, FlowingDemand) else 1.0
+
+    @property
+    def costs_at_closings(self) -> bool:
+        """Whether a review period has stock costed at the close of its steps."""
+        return self.costing != "over_time"
+
+    @property
+    def reorder_floor(self) -> float:
+        return -math.inf if self.lowest_reorder_point is None else self.lowest_reorder_point
+
+    def without_planned_waits(self) -> Self:
+        """With a reorder point of −1 or above, unless the item says how low it may go."""
+        if self.lowest_reorder_point is not None:
+            return self
+        return self.model_copy(update={"lowest_reorder_point": -1.0})
 
     @property
     def holding(self) -> float:

@@ -31,6 +31,13 @@ def figure(value: float, digits: int = 4) -> str:
     return f"{value:,.{decimals}f}".rstrip("0").rstrip(".")
 
 
+def tidy(quantity: float) -> float:
+    """Without the representation error that makes 36215 × 0.01 end in …003."""
+    if quantity % 1 == 0:
+        return quantity + 0.0
+    return float(f"{round(quantity, 9):.15g}") + 0.0
+
+
 def counted(count: float, noun: str) -> str:
     return f"{figure(count, 12)} {noun}{'' if count == 1 else 's'}"
 

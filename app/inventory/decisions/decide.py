@@ -1,21 +1,22 @@
 """Run a policy's rules on a snapshot, and say what follows from their advice."""
 
+from collections.abc import Sequence
 from datetime import UTC
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from app.inventory import work
+from app.inventory.decisions import lateness
 from app.inventory.decisions.decision import Decision, EmergencyAction, RegularAction, StockoutChance
+from app.inventory.decisions.emergency_option import emergency_option
 from app.inventory.decisions.outlook import Outlook
 from app.inventory.decisions.reading import Reading, read
 from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.formulas import assumptions
-from app.inventory.item import Item
+from app.inventory.item import Item, Source
 from app.inventory.policies.kind import Kind, Policy, Side, Situation
 from app.inventory.policies.registry import KINDS
-from app.inventory.results import Notice, figure, notice
-from app.inventory.rules.pipeline import emergency_position, time_to_regular_arrival
+from app.inventory.results import Notice, figure, notice, tidy
+from app.inventory.rules.pipeline import emergency_position
 from app.inventory.rules.quantities import at_most, no_advice
 from app.inventory.rules.state import BUFFER, EMERGENCY, REGULAR, Advice, State, Supply, Terms, terms_of
 
@@ -52,11 +53,15 @@ def decide(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
     kind, terms, reading = turns.kind, turns.terms, turns.reading
     first, second = turns.in_order()
     regular, emergency = (second, first) if kind.emergency_first else (first, second)
-    state, clock, outlook = reading.state, reading.clock, Outlook(item, terms, reading.state)
+    state, clock = reading.state, reading.clock
+    outlook = Outlook(item, terms, state, kind.loses_demand(item))
     without = turns.with_regular(state, regular.advice).orders
     start, end = terms.emergency_lead_time, terms.lead_time
     chance = outlook.stockout_chance(without, start, end)
     both = second.after.orders
+    helped = min(chance, outlook.stockout_chance(both, start, end)) if emergency.advice.quantity else chance
+    orders_urgently = emergency.advice.quantity and kind.action == "order"
+    has_option = item.emergency and not orders_urgently and state.last_emergency < -terms.instant
     runs_out = outlook.run_out_time(state.orders)
     ordered = regular.advice.quantity > 0
     return Decision(
@@ -64,31 +69,51 @@ def decide(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
         policy_kind=policy.kind,
         regular=RegularAction(
             action="order" if ordered else "none",
-            quantity=_tidy(regular.advice.quantity),
+            quantity=tidy(regular.advice.quantity),
             expected_at=clock.moment(terms.lead_time) if ordered else None,
         ),
         emergency=turns.action(emergency),
-        inventory_level=_tidy(state.level),
-        inventory_position=_tidy(state.position),
-        emergency_position=_tidy(emergency_position(terms, state)),
+        emergency_option=emergency_option(item, outlook, reading, both, helped) if has_option else None,
+        inventory_level=tidy(state.level),
+        inventory_position=tidy(state.position),
+        emergency_position=tidy(emergency_position(terms, state)),
         stockout_probability=StockoutChance(
             without_emergency=chance,
-            with_emergency=outlook.stockout_chance(both, start, end) if emergency.advice.quantity else chance,
+            with_emergency=helped,
             before_emergency=outlook.stockout_chance(without, 0.0, start) if item.emergency else None,
+            before_next_order=_risk(item, outlook, reading, both),
         ),
         runs_out_at=None
         if runs_out is None or runs_out > _FORESEEABLE_DAYS * terms.day
         else clock.moment(runs_out),
+        next_order_arrives_at=clock.moment(reading.next_review + end),
         reason=" ".join(filter(None, (first.sentence, second.sentence))),
         warnings=[*reading.warnings, *_warnings(item, kind, snapshot, emergency.advice)],
     )
 
 
-def _tidy(quantity: float) -> float:
-    """Without the representation error that makes 36215 × 0.01 end in …003."""
-    if quantity % 1 == 0:
-        return quantity + 0.0
-    return float(f"{round(quantity, 9):.15g}") + 0.0
+def _risk(item: Item, outlook: Outlook, reading: Reading, orders: Sequence[Supply]) -> float:
+    """Of any stock-out before the next review's order could arrive."""
+    terms = outlook.terms
+    if not (_lead_times_vary(item) and terms.mean):
+        return outlook.chance_of_any(orders, reading.next_review + terms.lead_time)
+    sources: dict[int, Source | None] = {REGULAR: item.regular, EMERGENCY: item.emergency, BUFFER: None}
+    deliveries = []
+    for order in orders:
+        source, placed, promised = sources[order.source], order.placed, reading.promised.get(id(order))
+        if promised is None and order.source == REGULAR and order.due < terms.lead_time:
+            # This decision expedites it.
+            source, placed = item.emergency, 0.0
+        deliveries.append(
+            lateness.Delivery(
+                order.quantity, source, placed, order.due if promised is None else promised, order.due
+            )
+        )
+    return lateness.chance_of_any(item, outlook.level, deliveries, reading.next_review)
+
+
+def _lead_times_vary(item: Item) -> bool:
+    return bool(item.regular.lead_time_sd or (item.emergency and item.emergency.lead_time_sd))
 
 
 class _Turns:
@@ -111,7 +136,7 @@ class _Turns:
 
     def regular(self, state: State) -> _Step:
         if state.since_review:
-            review = self.reading.clock.moment(self.terms.review_period - state.since_review)
+            review = self.reading.clock.moment(self.reading.next_review)
             return _Step(
                 no_advice(), f"The next review is on {review:%Y-%m-%d}: no order until then.", state, state
             )
@@ -130,8 +155,7 @@ class _Turns:
         if kind.emergency is None or (state.since_review and not kind.acts_between_reviews):
             return _Step(no_advice(), "", state, state)
         if kind.lookup:
-            wait = np.array([time_to_regular_arrival(terms.emergency_lead_time, terms, state)])
-            terms = terms._replace(lookup=kind.lookup(self.item, self.policy, wait))
+            terms = terms._replace(lookup=kind.lookup(self.item, self.policy, (terms, state)))
         advice, comparison = self._ask(kind.emergency, terms, state)
         after = state
         if advice.order >= 0:
@@ -168,9 +192,9 @@ class _Turns:
         expedited = step.before.orders[step.advice.order] if step.advice.order >= 0 else None
         return EmergencyAction(
             action=self.kind.action,
-            quantity=_tidy(quantity),
+            quantity=tidy(quantity),
             expected_at=self.reading.clock.moment(self.fast_time),
-            extra_cost=_tidy(cost),
+            extra_cost=tidy(cost),
             order_id=self.reading.order_ids.get(id(expedited)),
         )
 
@@ -215,7 +239,10 @@ def _warnings(item: Item, kind: Kind[Any], snapshot: Snapshot, advice: Advice) -
             "Without last_review_at the snapshot is taken as a review, and the cycle's step may be wrong."
         )
         warnings.append(notice("last_review_unknown", message))
-    if item.regular.lead_time_sd or (item.emergency and item.emergency.lead_time_sd):
-        message = "The stock-out chance has orders arrive when expected, but this item's lead times vary."
+    if _lead_times_vary(item):
+        message = (
+            "This item's lead times vary. before_next_order allows for that, by simulation; the other "
+            "stock-out chances have orders arrive when expected."
+        )
         warnings.append(notice("lead_time_variation_ignored", message))
     return warnings

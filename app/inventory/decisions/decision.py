@@ -25,15 +25,31 @@ class EmergencyAction(Model):
 
 
 class StockoutChance(Model):
-    """The largest chance of negative stock at any moment from the emergency to the regular lead time."""
-
     without_emergency: float
+    """The largest chance of unmet demand at any moment from the emergency to the regular lead time."""
     with_emergency: float
     before_emergency: float | None
     """The same chance before an emergency order could arrive, without this decision's.
 
     Null with one source.
     """
+    before_next_order: float | None = None
+    """The chance of any stock-out, with this decision's orders, before the next review's order could arrive.
+
+    Null only in decisions that release 0.1.0 logged.
+    """
+
+
+class EmergencyOption(Model):
+    """A one-off emergency order that the policy does not call for. It is no part of the advice."""
+
+    quantity: Figure
+    expected_at: datetime
+    extra_cost: float
+    stockout_probability_without: float
+    """The largest chance of unmet demand from its arrival until the next review's order could arrive."""
+    stockout_probability_with: float
+    reason: str
 
 
 class Decision(Model):
@@ -41,6 +57,8 @@ class Decision(Model):
     policy_kind: str
     regular: RegularAction
     emergency: EmergencyAction
+    emergency_option: EmergencyOption | None = None
+    """Given when a stock-out is likely, the item has a fast source, and no emergency order is advised."""
     inventory_level: Figure
     """On hand, less backorders and reserved stock. Like both positions, before this decision's orders."""
     inventory_position: Figure
@@ -50,5 +68,7 @@ class Decision(Model):
     stockout_probability: StockoutChance
     runs_out_at: datetime | None
     """When stock reaches 0 at mean demand, with the open orders but without this decision's."""
+    next_order_arrives_at: datetime | None = None
+    """When a regular order placed at the next review would arrive."""
     reason: str
     warnings: list[Notice]

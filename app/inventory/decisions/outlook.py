@@ -1,39 +1,66 @@
 """Where the stock is heading: the chance of a stock-out, and when it is expected."""
 
+import math
 from collections.abc import Sequence
 
-from app.inventory.demand.distributions import Distribution
+from app.inventory.decisions.shelf import NEGLIGIBLE, DemandAhead, Shelf
 from app.inventory.item import Item
 from app.inventory.rules.quantities import slack
 from app.inventory.rules.state import State, Supply, Terms
 
+# Of more deliveries than this, the shelf is followed through evenly spaced ones only.
+_MOST_FOLLOWED = 200
+_CLOSE_ENOUGH = 5e-4
+
+Check = tuple[float, float]
+"""A time, and the level plus all that has arrived before it."""
+
 
 class Outlook:
-    def __init__(self, item: Item, terms: Terms, state: State) -> None:
-        self.demand, self.terms, self.level = item.demand, terms, state.level
-        self._tables: dict[float, Distribution] = {}
+    """Orders arrive when expected. Stock only falls between them, so it is lowest just before one."""
 
-    def _chance_short(self, supply: float, time: float) -> float:
-        if supply < 0:
-            if supply < -slack(supply):
-                return 1.0
-            supply = 0.0
-        if (chance := self.demand.quick_chance_above(supply, time)) is not None:
-            return chance
-        if time not in self._tables:
-            self._tables[time] = self.demand.over(time)
-        return float(self._tables[time].above(supply))
+    def __init__(self, item: Item, terms: Terms, state: State, loses: bool) -> None:
+        self.demand, self.terms, self.level, self.loses = DemandAhead(item), terms, state.level, loses
 
-    def stockout_chance(self, orders: Sequence[Supply], start: float, end: float) -> float:
-        """Stock only falls between arrivals, so the worst moments are just before one, and at the end."""
-        supply, worst, checked = self.level, 0.0, start
+    def checks(self, orders: Sequence[Supply], end: float) -> list[Check]:
+        supply, checked, checks = self.level, 0.0, []
         for order in orders:
             if order.due > checked + self.terms.instant:
                 if order.due >= end - self.terms.instant:
                     break
-                worst, checked = max(worst, self._chance_short(supply, order.due)), order.due
+                checks.append((checked := order.due, supply))
             supply += order.quantity
-        return max(worst, self._chance_short(supply, end))
+        return [*checks, (end, supply)]
+
+    def stockout_chance(self, orders: Sequence[Supply], start: float, end: float) -> float:
+        """The largest chance, at any moment from `start` to `end`, that demand has gone unmet."""
+        checks, after = self.checks(orders, end), start + self.terms.instant
+        if self.loses and len(checks) > 1:
+            checks = _thinned(checks)
+            chances = zip(checks, self._followed(checks, loses=True), strict=True)
+            return min(1.0, max(chance for (time, _), chance in chances if time > after or time == end))
+        return max(
+            self.demand.chance_above(supply, time) for time, supply in checks if time > after or time == end
+        )
+
+    def chance_of_any(self, orders: Sequence[Supply], end: float) -> float:
+        """Up to the first stock-out, it makes no difference whether demand would wait."""
+        checks = self.checks(orders, end)
+        chances = [self.demand.chance_above(supply, time) for time, supply in checks]
+        least, most = max(chances), min(1.0, sum(chances))
+        if most - least < _CLOSE_ENOUGH:
+            return least
+        risky = [check for check, chance in zip(checks, chances, strict=True) if chance > NEGLIGIBLE]
+        return min(most, max(least, sum(self._followed(_thinned(risky or checks), loses=False))))
+
+    def _followed(self, checks: Sequence[Check], loses: bool) -> list[float]:
+        (end, most), received, chances = checks[-1], 0.0, []
+        shelf = Shelf(self.demand, 0.0, most, end, loses)
+        for time, supply in checks:
+            shelf.receive(supply - received)
+            received = supply
+            chances.append(shelf.run_until(time) if time < end else shelf.chance_short(time))
+        return chances
 
     def run_out_time(self, orders: Sequence[Supply]) -> float | None:
         supply, rate = self.level, self.terms.mean
@@ -44,3 +71,7 @@ class Outlook:
         if supply < -slack(supply):
             return 0.0
         return max(supply, 0.0) / rate if rate else None
+
+
+def _thinned(checks: list[Check]) -> list[Check]:
+    return checks[:: -math.ceil(len(checks) / _MOST_FOLLOWED)][::-1]

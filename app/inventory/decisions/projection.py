@@ -9,17 +9,21 @@ import numpy as np
 from app.inventory import work
 from app.inventory.decisions.decide import before_and_after
 from app.inventory.decisions.reading import Reading
+from app.inventory.decisions.shelf import DemandAhead, Shelf
 from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.demand.distributions import BAND
 from app.inventory.fields import Figure, Model
 from app.inventory.item import Item
 from app.inventory.policies.kind import Basis, Policy
+from app.inventory.policies.registry import KINDS
 from app.inventory.rules.state import BUFFER, EMERGENCY, REGULAR, Supply
 
 _STEPS = 48
 _BEYOND_LEAD_TIME = 1.25
 _FEWEST_DAYS = 7
 
+Moments = Sequence[tuple[float, bool]]
+"""Times, each with whether that moment's orders have arrived."""
 Origin = Literal["regular", "emergency", "buffer"]
 _ORIGINS: dict[int, Origin] = {REGULAR: "regular", EMERGENCY: "emergency", BUFFER: "buffer"}
 
@@ -55,7 +59,7 @@ class Threshold(Model):
 
 
 class Projection(Model):
-    """No later orders are placed, unmet demand waits, and orders arrive when expected."""
+    """No later orders are placed, and orders arrive when expected. Lost demand leaves the level at 0."""
 
     band: float
     """The level is between `low` and `high` with at least this chance."""
@@ -71,25 +75,27 @@ def project(item: Item, policy: Policy, snapshot: Snapshot) -> Projection:
     horizon = max(_BEYOND_LEAD_TIME * (item.regular.lead_time + policy.period(item)), _FEWEST_DAYS * item.day)
     jumps = {order.due for order in (*state.orders, *after.orders) if order.due <= horizon}
     work.spend(40 * (_STEPS + len(jumps)) * len(after.orders))
-    stages = []
-    for time in sorted({*np.linspace(0, horizon, _STEPS + 1).tolist(), *jumps}):
-        demand = item.demand.over(time)
-        least, most = demand.band()
-        for arrived in (False, True) if time in jumps else (True,):
-            without, advised = (
-                Spread(mean=supply - demand.mean, low=supply - most, high=supply - least)
-                for supply in (
-                    state.level + _due(orders, time, arrived) for orders in (state.orders, after.orders)
-                )
-            )
-            stages.append(
-                Stage(
-                    at=clock.moment(time),
-                    without_advice=without,
-                    with_advice=advised,
-                    position=state.position - demand.mean,
-                )
-            )
+    moments = [
+        (time, arrived)
+        for time in sorted({*np.linspace(0, horizon, _STEPS + 1).tolist(), *jumps})
+        for arrived in ((False, True) if time in jumps else (True,))
+    ]
+    demand, loses = DemandAhead(item), KINDS[policy.kind].loses_demand(item)
+    levels = _levels_with_losses if loses else _levels_with_waiting
+    without, advised = (
+        levels(demand, state.level, orders, moments) for orders in (state.orders, after.orders)
+    )
+    on_order = state.position - state.level
+    stages = [
+        Stage(
+            at=clock.moment(time),
+            without_advice=plain,
+            # Two grids can differ by a cell, but more supply never leaves less stock.
+            with_advice=Spread(**{name: max(value, getattr(plain, name)) for name, value in helped}),
+            position=plain.mean + on_order - _due(state.orders, time, arrived),
+        )
+        for (time, arrived), plain, helped in zip(moments, without, advised, strict=True)
+    ]
     added = [order for order in after.orders if id(order) not in reading.order_ids]
     return Projection(
         band=BAND,
@@ -100,6 +106,32 @@ def project(item: Item, policy: Policy, snapshot: Snapshot) -> Projection:
             for name, basis in policy.thresholds().items()
         ],
     )
+
+
+def _levels_with_waiting(
+    demand: DemandAhead, level: float, orders: Sequence[Supply], moments: Moments
+) -> list[Spread]:
+    spreads = []
+    for time, arrived in moments:
+        supply, (least, most) = level + _due(orders, time, arrived), demand.band(time)
+        spreads.append(Spread(mean=supply - demand.over(time).mean, low=supply - most, high=supply - least))
+    return spreads
+
+
+def _levels_with_losses(
+    demand: DemandAhead, level: float, orders: Sequence[Supply], moments: Moments
+) -> list[Spread]:
+    end = moments[-1][0]
+    shelf = Shelf(demand, level, level + _due(orders, end, True), end, loses=True)
+    received, spreads = 0.0, []
+    for time, arrived in moments:
+        if (supply := _due(orders, time, arrived)) > received:
+            shelf.run_until(time)
+            shelf.receive(supply - received)
+            received = supply
+        mean, low, high = shelf.spread_at(time)
+        spreads.append(Spread(mean=mean, low=low, high=high))
+    return spreads
 
 
 def _due(orders: Sequence[Supply], time: float, inclusive: bool) -> float:

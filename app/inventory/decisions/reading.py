@@ -4,6 +4,7 @@ import math
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from app.inventory.decisions.reviews import since_review, until_review
 from app.inventory.decisions.snapshot import OpenOrder, Snapshot
 from app.inventory.errors import InputError
 from app.inventory.item import DAYS, Item
@@ -26,8 +27,9 @@ class Clock(NamedTuple):
         return (moment - self.as_of).total_seconds() / self.seconds_per_unit
 
     def moment(self, offset: float) -> datetime:
-        # Rounding down keeps an advised order, once entered, within its own lead time.
-        return self.as_of + timedelta(seconds=math.floor(offset * self.seconds_per_unit + 1e-3))
+        """To the nearest second of the clock, which the rules take for the same moment."""
+        seconds = round(offset * self.seconds_per_unit + self.as_of.microsecond / 1e6)
+        return self.as_of.replace(microsecond=0) + timedelta(seconds=seconds)
 
 
 class Reading(NamedTuple):
@@ -35,6 +37,10 @@ class Reading(NamedTuple):
     state: State
     order_ids: dict[int, str | None]
     """The caller's id of each order in the state, by the order's identity."""
+    promised: dict[int, float]
+    """When each was promised for, likewise."""
+    next_review: float
+    """The time to the review after this decision; 0 under continuous review."""
     warnings: list[Notice]
 
 
@@ -45,7 +51,7 @@ def read(item: Item, policy: Policy, terms: Terms, snapshot: Snapshot) -> Readin
         if moment and clock.offset(moment) > terms.instant:
             raise InputError(f"snapshot.{name}", "Must not be later than as_of")
     last_emergency = clock.offset(snapshot.last_emergency_at) if snapshot.last_emergency_at else -math.inf
-    orders, ids, overdue, distant = [], {}, [], []
+    orders, ids, promises, overdue, distant = [], {}, {}, [], []
     for index, order in enumerate(snapshot.open_orders):
         if not order.outstanding and (order.status == "cancelled" or order.source != "emergency"):
             continue
@@ -62,7 +68,7 @@ def read(item: Item, policy: Policy, terms: Terms, snapshot: Snapshot) -> Readin
             _SOURCES[order.source],
         )
         orders.append(supply)
-        ids[id(supply)] = order.id
+        ids[id(supply)], promises[id(supply)] = order.id, promised
         name = order.id or f"number {index + 1}"
         if promised < -terms.instant:
             overdue.append(f"{name} (now expected {clock.moment(supply.due):%Y-%m-%d})")
@@ -77,9 +83,11 @@ def read(item: Item, policy: Policy, terms: Terms, snapshot: Snapshot) -> Readin
         buffer_on_hand=policy.buffer_target() if snapshot.buffer_on_hand is None else snapshot.buffer_on_hand,
         recent_rate=terms.mean if snapshot.recent_demand_rate is None else snapshot.recent_demand_rate,
         last_emergency=last_emergency,
-        since_review=_since_review(clock, terms, snapshot),
+        since_review=since_review(clock.as_of, snapshot.last_review_at, terms),
     )
-    return Reading(clock, state, ids, _warnings(snapshot, overdue, distant))
+    last_review = snapshot.last_review_at if state.since_review else None
+    next_review = until_review(clock.as_of, last_review, terms) if terms.review_period else 0.0
+    return Reading(clock, state, ids, promises, next_review, _warnings(snapshot, overdue, distant))
 
 
 def _lead_time(item: Item, order: OpenOrder, index: int) -> float:
@@ -97,19 +105,6 @@ def _dates(clock: Clock, order: OpenOrder, lead_time: float) -> tuple[float, flo
     ordered = clock.offset(order.ordered_at) if order.ordered_at else None
     promised = clock.offset(order.expected_at) if order.expected_at else (ordered or 0.0) + lead_time
     return promised, min(0.0, promised - lead_time if ordered is None else ordered)
-
-
-def _since_review(clock: Clock, terms: Terms, snapshot: Snapshot) -> float:
-    """0 when a review is due now."""
-    if not terms.review_period or snapshot.last_review_at is None:
-        return 0.0
-    elapsed = -clock.offset(snapshot.last_review_at)
-    # A nightly job that starts a little early, or a change of clocks, must not miss its step.
-    grace = min(terms.review_step / 10, terms.day / 12)
-    if elapsed <= terms.instant or elapsed + grace >= terms.review_period:
-        return 0.0
-    next_step = math.ceil(elapsed / terms.review_step) * terms.review_step
-    return next_step if next_step - elapsed <= grace else elapsed
 
 
 def _warnings(snapshot: Snapshot, overdue: list[str], distant: list[str]) -> list[Notice]:

@@ -36,6 +36,11 @@ class _Described(Model):
         """The mean order size; for a flow, the size that its variance implies."""
         return float(self.sizes.mean if self.sizes else self.variance / self.mean)
 
+    @property
+    def is_smooth(self) -> bool:
+        """Whether stock passes through every level on its way down, and never jumps past one."""
+        return False
+
     def quick_chance_above(self, quantity: float, time: float) -> float | None:
         """`over(time).above(quantity)` for a quantity of 0 or more, or None without a quicker way to it."""
         return None
@@ -70,6 +75,10 @@ class NormalDemand(FlowingDemand):
     shape = Normal
     distribution: Literal["normal"]
 
+    @property
+    def is_smooth(self) -> bool:
+        return True
+
     def quick_chance_above(self, quantity: float, time: float) -> float | None:
         mean, sd = self.mean * time, math.sqrt(time * self.variance)
         return math.erfc((quantity - mean) / sd / math.sqrt(2)) / 2 if sd > _NO_SPREAD * mean else None
@@ -80,6 +89,11 @@ class GammaDemand(FlowingDemand):
 
     shape = Gamma
     distribution: Literal["gamma"]
+
+    @property
+    def is_smooth(self) -> bool:
+        """A gamma process moves by jumps, of about σ²/μ."""
+        return self.sd <= _NO_SPREAD * self.mean
 
     def quick_chance_above(self, quantity: float, time: float) -> float | None:
         mean, variance = self.mean * time, time * self.variance

@@ -5,7 +5,6 @@ import math
 from app.inventory.demand.models import EmpiricalDemand, NormalDemand
 from app.inventory.formulas import batches
 from app.inventory.formulas.exposure import Exposure
-from app.inventory.formulas.lots import stride
 from app.inventory.item import Item
 from app.inventory.results import Notice, figure, notice, percent
 
@@ -84,32 +83,31 @@ def of_costs_left_out(item: Item, *fields: str) -> list[Notice]:
     return [notice("cost_ignored", f"This method leaves {field} out.") for field in fields if value(field)]
 
 
-def of_batch_service(exposure: Exposure, point: float, quantity: float) -> list[Notice]:
-    """The two textbook service figures that leave out how far a demand jumps past the reorder point."""
+def of_smooth_flow(exposure: Exposure, point: float, quantity: float) -> list[Notice]:
+    """Normal demand is taken to pass through every level, though its variance implies lumps of σ²/μ."""
     item, demand = exposure.item, exposure.before
-    if exposure.review_period:
+    if exposure.review_period or not isinstance(item.demand, NormalDemand):
         return []
     point, quantity = batches.effective(exposure, point, quantity)
-    if not item.unit:
-        # Variance means lumps, σ²/μ in size, and shortages fall on the moments when they come.
-        lump = item.demand.lump
-        gap = lump / 2 * float(demand.above(point) - demand.above(point + quantity)) / quantity
+    lump, warnings = item.demand.lump, []
+    gaps = {
+        "fill_rate_overstated": (
+            "The fill rate",
+            lump / 2 * float(demand.above(point) - demand.above(point + quantity)) / quantity,
+        ),
+        "undershoot_ignored": ("Cycle service", float(demand.above(point - lump / 2) - demand.above(point))),
+    }
+    if not (item.service and item.service.measure == "cycle_service"):
+        del gaps["undershoot_ignored"]
+    for code, (subject, gap) in gaps.items():
         if gap > MATERIAL:
             message = (
-                f"The fill rate treats demand as a smooth flow. Its variance implies lumps of {figure(lump)} "
-                f"units, which would lower it by about {figure(100 * gap, 2)} points. If you know the "
-                "order sizes, use compound_poisson."
+                f"{subject} treats normal demand as a smooth flow. Its variance implies lumps of "
+                f"{figure(lump)} units, which would lower it by about {figure(100 * gap, 2)} points. "
+                "Use gamma, or compound_poisson if you know the order sizes."
             )
-            return [notice("fill_rate_overstated", message)]
-    elif item.service and item.service.measure == "cycle_service":
-        real = float(exposure.service("fill_rate", point + stride(item, quantity)))
-        if demand.at_most(point) - real > MATERIAL:
-            message = (
-                "Cycle service is P(lead-time demand ≤ reorder point). Large customer orders jump past the "
-                f"reorder point, so only {percent(real)} of deliveries come before a shortage."
-            )
-            return [notice("undershoot_ignored", message)]
-    return []
+            warnings.append(notice(code, message))
+    return warnings
 
 
 def of_exact_model(item: Item) -> list[Notice]:

@@ -18,6 +18,8 @@ from app.inventory.item import Item
 
 # Up to this many whole quantities are all tried; beyond, a grid this fine is refined around its best.
 _QUANTITIES_TRIED = 65_537
+_DEAR_QUANTITIES_TRIED = 129
+_CHEAP_FALLS = 300
 
 
 def cheapest_batch(item: Item) -> tuple[float, float]:
@@ -31,13 +33,26 @@ def cheapest_batch(item: Item) -> tuple[float, float]:
     quantity = lots.cheapest(item.regular.order_cost, item)
     if not lots.fixed:
         largest = max(widest_window(exposure, float(cost(quantity))), lots.smallest)
+        dear = _cycles_are_dear(exposure)
         if lots.step:
-            quantity = search.minimise(cost, lots.smallest, largest, lots.step, _QUANTITIES_TRIED)
+            tried = _DEAR_QUANTITIES_TRIED if dear else _QUANTITIES_TRIED
+            quantity = search.minimise(cost, lots.smallest, largest, lots.step, tried)
         else:
             logs = np.log([lots.smallest, largest])
-            best = search.minimise(lambda log: cost(np.exp(log)), logs[0], logs[1], points=129, rounds=4)
+            grid, rounds = (17, 5) if dear else (129, 4)
+            best = search.minimise(
+                lambda log: cost(np.exp(log)), logs[0], logs[1], points=grid, rounds=rounds
+            )
             quantity = lots.smallest if best == logs[0] else np.exp(best)
-    return float(points.best(np.asarray(quantity))), float(quantity)
+    return max(float(points.best(np.asarray(quantity))), item.reorder_floor), float(quantity)
+
+
+def _cycles_are_dear(exposure: Exposure) -> bool:
+    """Whether the target is a cycle service that takes a long sum for each policy."""
+    item = exposure.item
+    if not item.service or item.service.measure != "cycle_service" or exposure.fall is None:
+        return False
+    return not item.unit or len(exposure.real_fall.chances) > _CHEAP_FALLS
 
 
 def widest_window(exposure: Exposure, known_cost: float) -> float:
@@ -62,7 +77,12 @@ def lowest_point(exposure: Exposure, quantity: Values) -> Values:
         # Waiting is free, so ever larger and later batches would win without this bound.
         point = max(exposure.before.low, 0.0) - item.unit
     # When demand is lost the position never goes below 0, and a lower R would never order.
-    return np.maximum(point, 0.0) if item.unmet_demand == "lost" else point
+    if item.unmet_demand == "lost":
+        return np.maximum(point, 0.0)
+    if item.lowest_reorder_point is None:
+        return point
+    # Stock that moves in fours treats a reorder point of −1 as one of −4.
+    return np.maximum(point, search.round_down(item.lowest_reorder_point, stride(item, quantity)))
 
 
 def lowest_point_for_target(exposure: Exposure, quantity: Values) -> Values:

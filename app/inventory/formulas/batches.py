@@ -4,6 +4,7 @@ import numpy as np
 
 from app.inventory import search
 from app.inventory.arrays import Values
+from app.inventory.formulas import deliveries
 from app.inventory.formulas.exposure import Exposure
 from app.inventory.formulas.lots import as_ordered, stride
 from app.inventory.item import Measure
@@ -11,12 +12,9 @@ from app.inventory.results import Performance, performance_of
 
 
 def service(exposure: Exposure, measure: Measure, point: Values, quantity: Values) -> Values:
-    spacing = stride(exposure.item, quantity)
     if measure == "cycle_service":
-        if not exposure.review_period:
-            return exposure.before.at_most(point)
-        # A batch is in time exactly when the last unit before it is served from stock.
-        return exposure.service("fill_rate", point + spacing)
+        return deliveries.in_time(exposure, point, quantity)
+    spacing = stride(exposure.item, quantity)
     missed = exposure.missed_above(measure, point, spacing)
     return 1 - (missed - exposure.missed_above(measure, point + quantity, spacing)) / quantity
 

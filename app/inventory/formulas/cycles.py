@@ -7,6 +7,7 @@ only R and the reserve are searched.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from app.inventory import search
 from app.inventory.arrays import Values
 from app.inventory.errors import InputError
 from app.inventory.formulas import batches
+from app.inventory.formulas.batch_search import lowest_point_for_target
 from app.inventory.formulas.exposure import Exposure
 from app.inventory.formulas.lots import Lots, as_ordered, lattice, regular_lots
 from app.inventory.formulas.objective import goal
@@ -89,8 +91,17 @@ class CycleSearch:
         if item.service is None:
             return 0.0, True
         if item.service.measure == "cycle_service":
-            return 0.0, batches.service(self.exposure, "cycle_service", cover, 1.0) >= goal(item)
+            return 0.0, cover >= self._cover_for_cycles
         return self.exposure.missed_above(item.service.measure, cover, item.unit) / (1 - goal(item)), True
+
+    @cached_property
+    def _cover_for_cycles(self) -> float:
+        """Cycle service depends a little on the quantity, so this cover does for small and large ones."""
+        economic = float(self.lots.cheapest(self.item.regular.order_cost, self.item))
+        quantities = self.lots.at_least(
+            economic * np.array([1.0] if self.lots.fixed else [1, 1.5, 3, 10, 100])
+        )
+        return float(np.max(lowest_point_for_target(self.exposure, quantities)))
 
     def _lowest_cover(self) -> float:
         """Where the target starts to be within reach, so that a coarse grid cannot step over it."""

@@ -12,7 +12,8 @@ from app.inventory.arrays import Floats, Values
 from app.inventory.demand.distributions import Table, reserve_table
 from app.inventory.demand.models import OrderedDemand
 from app.inventory.item import Item
-from app.inventory.rules.state import NO_LOOKUP, Lookup
+from app.inventory.rules.quantities import gain_per_unit
+from app.inventory.rules.state import NO_LOOKUP, Lookup, terms_of
 
 _INTERVALS = 128
 # The rule never stocks up beyond this many times the largest lead-time demand.
@@ -23,7 +24,8 @@ def future_costs(item: Item, reorder_point: float, quantity: float, penalty: flo
     """One row of ∫ g(s, x) ds from Le for each time, then two more rows.
 
     g(t, x) is the holding and shortage cost rate of x − D(t). The first extra row is the relative
-    value of a position with the order costs taken out; the second is its minimum from each column up.
+    value of a position with the order costs taken out. The second is the minimum, from each column up, of
+    that value less `gain_per_unit` for each unit: it bounds what any larger order can save.
     """
     demand = item.demand
     assert isinstance(demand, OrderedDemand)
@@ -55,7 +57,8 @@ def future_costs(item: Item, reorder_point: float, quantity: float, penalty: flo
     work.spend(reserve_table(len(times) * len(stocks)) / 2)
     table = costs(stocks, slice(None))
     values = _relative_values(table[-1] / demand.order_rate, point + 1 - lowest, batch, demand.sizes)
-    least = np.minimum.accumulate(values[::-1])[::-1]
+    gains = gain_per_unit(terms_of(item, 0.0), quantity) * stocks
+    least = np.minimum.accumulate((values - gains)[::-1])[::-1]
     return Lookup(times, float(lowest), 1.0, np.ascontiguousarray(np.vstack([table[:-1], values, least])))
 
 

@@ -27,6 +27,12 @@ class Evaluation(Model):
     """For (R, Q) with a target: h·S/(1 − S), the backorder cost at which its ready rate S is cheapest."""
     consistent_cost: float | None = None
     """For the published buffer model: the same policy's cost, counted consistently."""
+    simulated: Performance | None = None
+    """Where a short simulation contradicts an approximate formula: what the policy really does."""
+    if_decided_daily: Performance | None = None
+    """Where one decision a day would cost more than a point of service: the figures then."""
+    cost_over_time: float | None = None
+    """Where costing stock as time passes would change the cost by over a tenth: that cost."""
     warnings: list[Notice]
 
 

@@ -1,7 +1,7 @@
 """The performance of a given policy, by formula or by simulation."""
 
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, TypeVar
 
 from app.inventory.decisions.decide import decide
 from app.inventory.decisions.snapshot import Snapshot
@@ -10,6 +10,8 @@ from app.inventory.formulas import assumptions
 from app.inventory.formulas.objective import require_premium
 from app.inventory.item import Item
 from app.inventory.planning.answers import Evaluation, Run, Simulation
+from app.inventory.planning.practice import caveats
+from app.inventory.planning.second_opinion import differences, disagreement, short_run
 from app.inventory.policies.kind import SIMULATION, Kind, Policy
 from app.inventory.policies.options import EvaluateOptions, RunOptions, SimulateOptions
 from app.inventory.policies.registry import KINDS
@@ -31,6 +33,8 @@ from app.inventory.simulation.simulate import replicate
 from app.inventory.simulation.statistics import estimate
 from app.inventory.simulation.streams import REQUESTED_STREAM
 
+_E = TypeVar("_E", bound=Evaluation)
+
 
 def require_costs(kind: Kind[Any], item: Item) -> None:
     kind.check_item(item)
@@ -49,7 +53,42 @@ def evaluate(item: Item, policy: Policy, options: EvaluateOptions) -> Evaluation
         raise InputError(
             "options.method", f"A policy of the kind {kind.name} is evaluated by: {', '.join(choices)}"
         )
-    return assess(item, policy, named or choices[0], options, insist=named is not None)
+    found = assess(item, policy, named or choices[0], options, insist=named is not None)
+    return qualified(item, policy, verified(item, policy, found, options, insist=named is not None), options)
+
+
+def verified(item: Item, policy: Policy, found: Evaluation, options: RunOptions, insist: bool) -> Evaluation:
+    """Check an approximation by a short simulation.
+
+    A published method keeps its figures, with the simulated ones beside them. The exact formulas are
+    only borrowed for lost sales, so they give way unless the caller insists.
+    """
+    kind = KINDS[policy.kind]
+    if found.method not in kind.formulas or not kind.simulated:
+        return found
+    if found.method == "exact" and not assumptions.of_exact_model(item):
+        return found
+    if not (run := short_run(item, policy, options)):
+        return found
+    borrowed = found.method == "exact" and kind.loses_demand(item) and not insist
+    if borrowed and differences(found.performance, run.found, strictness=2):
+        message = (
+            "The formula lets unmet demand wait, which is not close enough for this item, so the policy "
+            "was simulated."
+        )
+        simulated = from_run(run.plan, policy, run.totals, options)
+        return _with(simulated, {}, [notice("no_formula_applies", message)])
+    warnings = disagreement(item, found.performance, run.found)
+    return _with(found, {"simulated": run.found.performance}, warnings) if warnings else found
+
+
+def qualified(item: Item, policy: Policy, found: _E, options: RunOptions) -> _E:
+    """With what practice may do to its figures."""
+    return _with(found, *caveats(item, policy, found.simulated or found.performance, options))
+
+
+def _with(found: _E, fields: dict[str, Any], warnings: list[Notice]) -> _E:
+    return found.model_copy(update={**fields, "warnings": distinct([*found.warnings, *warnings])})
 
 
 def assess(item: Item, policy: Policy, method: str, options: RunOptions, insist: bool = False) -> Evaluation:
@@ -107,7 +146,8 @@ def simulate(item: Item, policy: Policy, options: SimulateOptions) -> Simulation
         certain = Performance(cost=0, cost_breakdown=CostBreakdown())
         return Simulation(**{**dict(_without_demand(item, policy)), "half_width": certain})
     path = path_of(item, policy, options) if options.sample_path else None
-    return Simulation(**dict(_by_simulation(item, policy, options)), sample_path=path)
+    found = Simulation(**dict(_by_simulation(item, policy, options)), sample_path=path)
+    return qualified(item, policy, found, options)
 
 
 def from_run(plan: Plan, policy: Policy, totals: Records, options: RunOptions) -> Evaluation:
@@ -174,7 +214,7 @@ def _finished(
             "the fill rate."
         )
         warnings = [*warnings, notice("line_fill_rate_approximated", message)]
-    if item.unmet_demand == "lost" and item.backorder and not kind.buys_shortages:
+    if kind.loses_demand(item) and item.backorder:
         message = (
             "This item loses unmet demand, so its backorder_cost never falls due. Give a "
             "shortage_cost instead."

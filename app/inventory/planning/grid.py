@@ -9,7 +9,8 @@ from app.inventory import work
 from app.inventory.item import Item
 from app.inventory.planning.answers import GridPoint
 from app.inventory.planning.tuning.arena import Arena
-from app.inventory.planning.tuning.tune import BUDGETS, Tuned, confirm, confirmation_plan
+from app.inventory.planning.tuning.confirmation import Tuned, confirm, confirmation_plan
+from app.inventory.planning.tuning.tune import BUDGETS
 from app.inventory.policies.kind import Grid, Policy
 from app.inventory.policies.options import SolveOptions
 from app.inventory.simulation.plan import outline

@@ -1,19 +1,22 @@
 """Find a kind's best policy for an item, by the method asked for."""
 
+from contextlib import suppress
 from typing import Any
 
-from app.inventory.errors import NotApplicableError, policy_in_range
+from app.inventory.errors import InputError, NotApplicableError, policy_in_range
 from app.inventory.formulas.objective import require_holding_cost
 from app.inventory.item import Item
 from app.inventory.planning.answers import Evaluation, Solution
-from app.inventory.planning.evaluation import assess, require_costs, target_missed
+from app.inventory.planning.evaluation import assess, qualified, require_costs, target_missed, verified
 from app.inventory.planning.grid import best_on_grid
-from app.inventory.planning.second_opinion import second_opinion
 from app.inventory.planning.tuning.tune import tune
-from app.inventory.policies.kind import SIMULATION, TUNED, Grid, Kind, Policy
+from app.inventory.policies.kind import TUNED, Grid, Kind, Policy
 from app.inventory.policies.options import SolveOptions
 from app.inventory.policies.registry import KINDS
 from app.inventory.results import Notice, distinct, notice
+
+# Keeps a default solve within the work that a request may do by itself.
+_LIGHT_BUDGET = 4e6
 
 
 def solve(name: str, item: Item, options: SolveOptions) -> Solution:
@@ -24,6 +27,11 @@ def solve(name: str, item: Item, options: SolveOptions) -> Solution:
         policy = idle_policy(kind, item)
         return solution(item, policy, assess(item, policy, "no_demand", options), "no_demand")
     require_holding_cost(item)
+    found = _by_first_method(kind, item, options)
+    return qualified(item, found.policy, found, options)
+
+
+def _by_first_method(kind: Kind[Any], item: Item, options: SolveOptions) -> Solution:
     *preferred, last = [options.method] if options.method else kind.defaults or kind.methods[:1]
     passed_over = []
     for method in preferred:
@@ -58,11 +66,20 @@ def _by_method(
         return solution(item, best.policy, best.evaluation, method, warnings).model_copy(
             update={"frontier": frontier}
         )
-    evaluation = assess(item, proposal.policy, solver.formula, options)
-    warnings = [*warnings, *proposal.warnings]
-    if evaluation.warnings and evaluation.method not in ("exact", SIMULATION):
-        warnings += second_opinion(item, proposal.policy, evaluation, options)
-    return solution(item, proposal.policy, evaluation, method, warnings)
+    claimed = assess(item, proposal.policy, solver.formula, options)
+    evaluation = verified(item, proposal.policy, claimed, options, insist=options.method == "exact")
+    if method == "exact" and evaluation.method != claimed.method:
+        # Without a cost or a target for lost demand there is nothing to tune for.
+        with suppress(InputError), policy_in_range():
+            tuned = tune(kind, item, options, _LIGHT_BUDGET)
+            message = (
+                "The formula lets unmet demand wait, which is not close enough for this item, so the policy "
+                "was tuned by a short simulation. Name the method tuned for a longer one."
+            )
+            return solution(
+                item, tuned.policy, tuned.evaluation, TUNED, [*warnings, notice("method_changed", message)]
+            )
+    return solution(item, proposal.policy, evaluation, method, [*warnings, *proposal.warnings])
 
 
 def solution(

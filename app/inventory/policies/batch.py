@@ -2,16 +2,21 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 from app.inventory.fields import Number, Positive
+from app.inventory.formulas import batches
 from app.inventory.formulas.batch_search import cheapest_batch
+from app.inventory.formulas.exposure import Exposure
 from app.inventory.formulas.lots import regular_lots
-from app.inventory.item import Item
+from app.inventory.item import Item, RegularSource
 from app.inventory.policies.kind import Knob, Policy, Side, Situation
 from app.inventory.results import figure
 from app.inventory.rules.quantities import at_most, batches_needed, regular_order
 from app.inventory.rules.state import Advice, Parameters, State, Terms, compilable
+
+_WORTH_A_START = 1.3
 
 
 class BatchPolicy(Policy):
@@ -67,6 +72,37 @@ def plain_batch(item: Item) -> dict[str, Any]:
     return {"reorder_point": point, "order_quantity": quantity}
 
 
+def starting_batch(item: Item) -> dict[str, Any]:
+    """`plain_batch`, worked out once for the many kinds whose search starts from it."""
+    return dict(_remembered_batch(item.model_dump_json(include=set(Item.model_fields))))
+
+
+@lru_cache(maxsize=16)
+def _remembered_batch(item_json: str) -> dict[str, Any]:
+    return plain_batch(Item.model_validate_json(item_json))
+
+
+def fast_source_only(item: Item) -> list[tuple[float, float]]:
+    """The best (R, Q) from the emergency source alone, unless that is far dearer than the regular one.
+
+    Such a policy is a long way from the plain one, and a local search would seldom get there.
+    """
+    source = RegularSource(**item.emergency_source.model_dump(exclude={"capacity"}))
+    fast = item.model_copy(
+        update={"regular": source, "emergency": None, "holding_cost": item.holding, "holding_rate": None}
+    )
+
+    def priced(item: Item) -> tuple[float, tuple[float, float]]:
+        point, quantity = starting_batch(item).values()
+        return float(batches.cost(Exposure(item, item.review_period), point, quantity)), (point, quantity)
+
+    limit = _WORTH_A_START * priced(item)[0] - item.premium * item.demand.mean
+    if limit <= 0:
+        return []
+    cost, batch = priced(fast)
+    return [batch] if cost < limit else []
+
+
 def spread(item: Item, time: float | None = None) -> float:
     """A change of stock that matters: the deviation of demand over the time, by default the lead time."""
     demand, regular = item.demand, item.regular
@@ -81,7 +117,7 @@ def level_knob(item: Item, name: str, low: float = -math.inf) -> Knob:
 
 
 def point_knob(item: Item) -> Knob:
-    return level_knob(item, "reorder_point", 0.0 if item.unmet_demand == "lost" else -math.inf)
+    return level_knob(item, "reorder_point", 0.0 if item.unmet_demand == "lost" else item.reorder_floor)
 
 
 def quantity_knobs(item: Item) -> list[Knob]:
@@ -95,6 +131,11 @@ def quantity_knobs(item: Item) -> list[Knob]:
 
 def batch_knobs(item: Item) -> list[Knob]:
     return [point_knob(item), *quantity_knobs(item)]
+
+
+def rarely_regular(item: Item) -> dict[str, Any]:
+    """The regular rule of a policy that lives off the emergency source."""
+    return {**starting_batch(item), "reorder_point": -1}
 
 
 def lowered(item: Item, plain: dict[str, Any]) -> list[dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -15,7 +16,14 @@ from app.inventory.formulas.lots import regular_lots
 from app.inventory.formulas.objective import require_reason_to_stock
 from app.inventory.item import Item
 from app.inventory.policies import examples
-from app.inventory.policies.batch import explain_batches, level_knob, plain_batch, quantity_knobs, spread
+from app.inventory.policies.batch import (
+    explain_batches,
+    fast_source_only,
+    level_knob,
+    quantity_knobs,
+    spread,
+    starting_batch,
+)
 from app.inventory.policies.kind import (
     TUNED,
     Assessment,
@@ -159,9 +167,11 @@ def every_policy(item: Item) -> tuple[list[Policy], list[tuple[float, float, flo
 
 
 def _space(item: Item, options: SolveOptions) -> Space[DualIndex]:
-    plain, lots, mean = plain_batch(item), regular_lots(item), item.demand.mean
+    plain, lots, mean = starting_batch(item), regular_lots(item), item.demand.mean
     batched = plain["order_quantity"] > max(1.0, lots.smallest if not lots.fixed else 0.0)
-    knobs = [level_knob(item, "regular_level"), level_knob(item, "emergency_level")]
+    lowest = item.reorder_floor if batched else item.reorder_floor + 1
+    regular = replace(level_knob(item, "regular_level", lowest), above="order_quantity" if batched else "")
+    knobs = [regular, level_knob(item, "emergency_level")]
     shape: dict[str, Any] = {}
     if batched:
         shape["order_quantity"] = plain["order_quantity"]
@@ -189,6 +199,15 @@ def _space(item: Item, options: SolveOptions) -> Space[DualIndex]:
         for cut, safety in ((0, -3), (0.5, 0.5), (1.5, 1.5))
         for shape in shapes
     ]
+    starts += [
+        DualIndex(
+            kind="dual_index",
+            regular_level=shape.get("order_quantity", 1) - 1,
+            emergency_level=point + min(quantity, 1),
+            **shapes[-1],
+        )
+        for point, quantity in fast_source_only(item)
+    ]
     return Space(starts, knobs)
 
 
@@ -204,6 +223,7 @@ KIND = Kind(
     regular=Side(order_regular, _explain_regular),
     emergency=Side(order_emergency, _explain_emergency),
     emergency_first=True,
+    quiet_above=lambda policy, terms: policy.emergency_level,
     solvers={"exact": Solver(_solve, "exact")},
     defaults=("exact", TUNED),
     formulas={

@@ -19,10 +19,11 @@ from app.inventory.policies.batch import (
     BatchPolicy,
     batch_knobs,
     compared,
+    fast_source_only,
     level_knob,
     lowered,
-    plain_batch,
     spread,
+    starting_batch,
 )
 from app.inventory.policies.kind import TUNED, Grid, Kind, Proposal, Side, Situation, Solver, Space
 from app.inventory.policies.options import SolveOptions
@@ -124,8 +125,13 @@ def _space(item: Item, options: DualReorderOptions) -> Space[DualReorder]:
     near = item.demand.mean * item.emergency_source.lead_time
     starts = [
         DualReorder(kind="dual_reorder", **start, expedite_point=near + safety * spread(item))
-        for safety, start in zip((-3, 0.5, 1.5), lowered(item, plain_batch(item)), strict=True)
+        for safety, start in zip((-3, 0.5, 1.5), lowered(item, starting_batch(item)), strict=True)
     ]
+    if item.regular.order_quantity is None:
+        starts += [
+            DualReorder(kind="dual_reorder", reorder_point=-1, order_quantity=quantity, expedite_point=point)
+            for point, quantity in fast_source_only(item)
+        ]
     return Space(starts, [*batch_knobs(item), level_knob(item, "expedite_point")])
 
 
@@ -143,6 +149,7 @@ KIND = Kind(
     idle={**NO_STOCK, "expedite_point": -1},
     regular=BATCHES,
     emergency=Side(order_emergency_batch, _explain),
+    quiet_above=lambda policy, terms: policy.expedite_point,
     options=DualReorderOptions,
     solvers={"formula": Solver(_solve_by_formula), "published_grid": Solver(_grid)},
     defaults=(TUNED,),

@@ -34,7 +34,7 @@ def _best(item: Item) -> BatchPolicy:
         point = math.floor(point + 0.5)
     if item.service:
         point = max(point, float(lowest_point_for_target(Exposure(item, item.review_period), quantity)))
-    return EOQ(kind="eoq", reorder_point=point, order_quantity=quantity)
+    return EOQ(kind="eoq", reorder_point=max(point, item.reorder_floor), order_quantity=quantity)
 
 
 def _assess(item: Item, policy: BatchPolicy) -> Assessment:

@@ -1,10 +1,10 @@
 """What a policy kind consists of. Routes, decisions, the simulator and the tuner know only this."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
-from app.inventory.arrays import Floats
 from app.inventory.errors import InputError
 from app.inventory.fields import Model
 from app.inventory.item import Item
@@ -69,6 +69,7 @@ class Policy(Model):
 
 
 P = TypeVar("P", bound=Policy)
+Live = tuple[Terms, State]
 
 
 class Situation(NamedTuple):
@@ -146,6 +147,8 @@ class Knob:
     high: float = float("inf")
     ratio: bool = False
     """Turned by factors: `scale` is the logarithm of one."""
+    above: str = ""
+    """Another knob, from whose value this one counts, so that turning that one carries this one along."""
 
 
 @dataclass(frozen=True)
@@ -180,8 +183,10 @@ class Kind(Generic[P]):
     """Whether the emergency rule also runs in the steps between two reviews."""
     buys_shortages: bool = False
     """Whether unmet demand always waits, because the emergency source serves it."""
-    lookup: Callable[[Item, P, Floats | None], Lookup] | None = None
-    """The rule's table. A live decision names the times that it needs; the simulator needs all."""
+    lookup: Callable[[Item, P, Live | None], Lookup] | None = None
+    """The rule's table. A live decision needs it for one state only; the simulator needs all."""
+    quiet_above: Callable[[P, Terms], float] = lambda policy, terms: math.inf
+    """A level above which the emergency rule never acts. The simulator does not ask it there."""
     trials: int = 1
     """About how often the emergency rule goes through the open orders, at worst."""
     rule_cost: float = 1.0
@@ -210,6 +215,9 @@ class Kind(Generic[P]):
         """Every way to solve, the default first."""
         return list(dict.fromkeys([*self.defaults, *self.solvers, *([TUNED] if self.simulated else [])]))
 
+    def loses_demand(self, item: Item) -> bool:
+        return item.unmet_demand == "lost" and not self.buys_shortages
+
     def check_item(self, item: Item) -> None:
         """Raise InputError if the item lacks the source that the emergency rule draws on."""
         if self.emergency:
@@ -218,7 +226,7 @@ class Kind(Generic[P]):
     def check(self, item: Item, policy: P) -> None:
         self.check_item(item)
         policy.check(item)
-        lost = item.unmet_demand == "lost" and not self.buys_shortages
+        lost = self.loses_demand(item)
         if lost and item.demand.mean and getattr(policy, "reorder_point", 0) < 0 and not self.emergency:
             raise InputError(
                 "policy.reorder_point",

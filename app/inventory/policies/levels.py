@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from app.inventory import search
+from app.inventory.arrays import Values
 from app.inventory.errors import NotApplicableError
 from app.inventory.fields import Number
 from app.inventory.formulas import assumptions, batches
@@ -13,7 +14,7 @@ from app.inventory.formulas.lots import lattice
 from app.inventory.formulas.objective import goal, require_reason_to_stock
 from app.inventory.item import Item
 from app.inventory.policies.kind import Assessment, Policy, Side, Situation
-from app.inventory.results import figure, performance_of
+from app.inventory.results import Performance, figure, notice, performance_of
 from app.inventory.rules.quantities import at_most, regular_order
 from app.inventory.rules.state import Advice, Parameters, State, Terms, compilable
 
@@ -56,15 +57,24 @@ def require_free_quantities(item: Item) -> None:
         )
 
 
+def _tops_up_in_jumps(exposure: Exposure) -> bool:
+    """Gamma demand has endless tiny jumps, so its deliveries depend on the smallest order."""
+    return bool(exposure.pause and not exposure.review_period)
+
+
 def best_level(item: Item, period: float) -> float:
     require_reason_to_stock(item)
     exposure = Exposure(item, period)
     low = exposure.before.low if item.backorder else max(0.0, exposure.before.low)
     if item.service:
         measure, top = item.service.measure, exposure.after.high + lattice(item)
-        low = float(
-            search.lowest(lambda level: exposure.service(measure, level) >= goal(item), low, top, item.unit)
-        )
+
+        def service(level: Values) -> Values:
+            if _tops_up_in_jumps(exposure):
+                return batches.service(exposure, measure, level, item.regular.smallest_order)
+            return exposure.service(measure, level)
+
+        low = float(search.lowest(lambda level: service(level) >= goal(item), low, top, item.unit))
     if item.shortage:
         return cheapest_position(exposure, low)
     if item.backorder:
@@ -74,24 +84,60 @@ def best_level(item: Item, period: float) -> float:
 
 def assess_level(item: Item, policy: LevelPolicy) -> Assessment:
     require_free_quantities(item)
-    period, mean = policy.period(item), item.demand.mean
-    exposure, level = Exposure(item, period), float(search.round_up(policy.order_up_to, item.unit))
+    exposure = Exposure(item, policy.period(item))
+    level, smallest = float(search.round_up(policy.order_up_to, item.unit)), item.regular.smallest_order
+    warnings = [*assumptions.of_exact_model(item), *assumptions.of_smooth_flow(exposure, level, smallest)]
+    if _tops_up_in_jumps(exposure):
+        return Assessment(_with_orders_rounded(exposure, level), warnings)
+    performance = _at_the_level(exposure, level)
+    if item.unit:
+        return Assessment(performance, warnings)
+    rounded = _with_orders_rounded(exposure, level)
+    gaps = [
+        (rounded.service(name) or 0) - (performance.service(name) or 0)
+        for name in batches.measures_of(exposure)
+    ]
+    if max(gaps) <= assumptions.MATERIAL / 2:
+        return Assessment(performance, warnings)
+    message = (
+        f"Orders are rounded up to a multiple of {figure(smallest)}, which leaves the position above the "
+        "level. The figures allow for that. For goods that can be divided, give a smaller regular.multiple."
+    )
+    return Assessment(rounded, [*warnings, notice("order_quantity_rounded", message)])
+
+
+def _at_the_level(exposure: Exposure, level: float) -> Performance:
+    item, period, mean = exposure.item, exposure.review_period, exposure.item.demand.mean
     services = {measure: float(exposure.service(measure, level)) for measure in batches.measures_of(exposure)}
     backorders = float(exposure.costed.loss(level))
     on_hand = max(0.0, level - exposure.costed.mean + backorders)
-    if period:
-        orders = (float(item.demand.over(period).above(0.0)) if item.unit else 1.0) / period
+    if item.unit:
+        orders = mean / exposure.real_fall.mean
     else:
-        orders = mean / (exposure.taken or item.regular.smallest_order)
+        orders = 1 / period if period else mean / item.regular.smallest_order
     costs = {
         "ordering": item.regular.order_cost * orders,
         "holding": item.holding * on_hand,
         "backorder": item.backorder * backorders,
         "shortage": item.shortage * mean * min(1.0, max(0.0, 1 - services["fill_rate"])),
     }
-    performance = performance_of(
+    return performance_of(
         costs, **services, emergency_share=0.0, average_on_hand=on_hand, average_backorders=backorders
     )
-    smallest = item.regular.smallest_order
-    lumps = assumptions.of_batch_service(exposure, level - smallest, smallest)
-    return Assessment(performance, [*assumptions.of_exact_model(item), *lumps])
+
+
+def _with_orders_rounded(exposure: Exposure, level: float) -> Performance:
+    """Rounding a flow's orders up to a multiple q makes it (R, Q) = (S, q), at one order cost each."""
+    item, smallest, fall = exposure.item, exposure.item.regular.smallest_order, exposure.fall
+    costs = batches.costs(exposure, level, smallest)
+    if fall is not None:
+        ordering = float(fall.loss(0.0) - fall.loss(smallest)) / smallest
+        costs["ordering"] = item.regular.order_cost * ordering / exposure.pause
+    on_hand, backorders = batches.stock(exposure, level, smallest)
+    return performance_of(
+        costs,
+        **{name: batches.service(exposure, name, level, smallest) for name in batches.measures_of(exposure)},
+        emergency_share=0.0,
+        average_on_hand=on_hand,
+        average_backorders=backorders,
+    )

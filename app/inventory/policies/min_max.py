@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from app.inventory import search, work
 from app.inventory.arrays import Floats, Values
-from app.inventory.demand.distributions import Table, reserve_table
+from app.inventory.demand.distributions import reserve_table
 from app.inventory.errors import NotApplicableError
 from app.inventory.fields import Number, invalid
 from app.inventory.formulas import assumptions, batches
@@ -19,7 +19,7 @@ from app.inventory.formulas.exposure import Exposure
 from app.inventory.formulas.lots import lattice
 from app.inventory.item import Item, Measure
 from app.inventory.policies import examples
-from app.inventory.policies.batch import compared, point_knob, spread
+from app.inventory.policies.batch import compared, point_knob, spread, starting_batch
 from app.inventory.policies.kind import (
     TUNED,
     Assessment,
@@ -78,8 +78,7 @@ class _Renewal:
 
     def __init__(self, item: Item) -> None:
         self.exposure, self.step = Exposure(item, item.review_period), lattice(item)
-        fall = item.demand.over(item.review_period) if item.review_period else item.demand.sizes
-        if not (isinstance(fall, Table) and isinstance(self.exposure.before, Table)):
+        if not item.unit:
             raise NotApplicableError(
                 "item.demand.distribution", "The exact (s, S) formulas need demand in whole units"
             )
@@ -87,9 +86,8 @@ class _Renewal:
             raise NotApplicableError(
                 "item.regular.multiple", "The exact (s, S) formulas need orders without packs"
             )
-        self.fall = Table(fall.chances * (fall.values > 0), fall.low, fall.step)
+        self.fall = self.exposure.real_fall
         self.falls_per_time = item.demand.mean / self.fall.mean
-        self.through_fall = self.exposure.before.plus(self.fall)
 
     def visits(self, count: float) -> Floats:
         """The chance that a cycle's position stops at S, S − step, S − 2·step, …"""
@@ -106,7 +104,7 @@ class _Renewal:
         if measure != "cycle_service":
             return self.exposure.service(measure, position)
         # Summed over a cycle, this leaves the chance for the last fall alone, the one that orders.
-        return self.through_fall.at_most(position) - self.exposure.before.at_most(position)
+        return self.exposure.through_a_fall.at_most(position) - self.exposure.before.at_most(position)
 
     def service(self, measure: Measure, summed: Values, stops: float, level: Values) -> Values:
         return summed + self.exposure.before.at_most(level) if measure == "cycle_service" else summed / stops
@@ -175,16 +173,18 @@ def _solve(item: Item, options: SolveOptions) -> Proposal[MinMax]:
         cheapest = np.argmin(costs)
         if index + 1 >= narrowest and costs[cheapest] < best[0] * (1 - 1e-12):
             best = (costs[cheapest], levels[cheapest] - gap, levels[cheapest])
-    return Proposal(MinMax(kind="min_max", reorder_point=float(best[1]), order_up_to=float(best[2])))
+    point = max(float(best[1]), item.reorder_floor)
+    return Proposal(MinMax(kind="min_max", reorder_point=point, order_up_to=float(best[2])))
 
 
 def _space(item: Item, options: SolveOptions) -> Space[MinMax]:
-    point, quantity = cheapest_batch(item)
+    point, quantity = starting_batch(item).values()
     starts = [
         MinMax(kind="min_max", reorder_point=point, order_up_to=point + share * quantity)
         for share in (1, 0.6)
     ]
-    return Space(starts, [point_knob(item), Knob("order_up_to", max(spread(item), quantity / 3), item.unit)])
+    gap = Knob("order_up_to", max(spread(item), quantity / 3), item.unit, item.unit, above="reorder_point")
+    return Space(starts, [point_knob(item), gap])
 
 
 KIND = Kind(

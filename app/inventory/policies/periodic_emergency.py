@@ -183,6 +183,7 @@ KIND = Kind(
     regular=TOP_UP,
     emergency=Side(order_once_a_cycle, _explain),
     acts_between_reviews=True,
+    quiet_above=lambda policy, terms: policy.emergency_level,
     options=PeriodicOptions,
     solvers={"approximate": Solver(_solve, "approximate")},
     defaults=("approximate", TUNED),

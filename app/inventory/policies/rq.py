@@ -1,7 +1,9 @@
 """(R, Q): order batches of Q when the position falls to R."""
 
+import math
 from typing import Literal
 
+from app.inventory.demand.models import NormalDemand
 from app.inventory.formulas import assumptions, batches, cycles
 from app.inventory.formulas.batch_search import lowest_point, lowest_point_for_target
 from app.inventory.formulas.exposure import Exposure
@@ -9,10 +11,19 @@ from app.inventory.formulas.lots import regular_lots
 from app.inventory.formulas.objective import require_reason_to_stock, require_shortage_cost
 from app.inventory.item import Item
 from app.inventory.policies import examples
-from app.inventory.policies.batch import BATCHES, NO_STOCK, BatchPolicy, batch_knobs, plain_batch
+from app.inventory.policies.batch import (
+    BATCHES,
+    NO_STOCK,
+    BatchPolicy,
+    batch_knobs,
+    plain_batch,
+    starting_batch,
+)
 from app.inventory.policies.kind import Assessment, Formula, Kind, Proposal, Solver, Space
 from app.inventory.policies.options import SolveOptions
 from app.inventory.results import figure, notice
+
+_DEVIATIONS_ABOVE_ZERO = 3
 
 
 class RQ(BatchPolicy):
@@ -21,10 +32,13 @@ class RQ(BatchPolicy):
 
 def exact_for(item: Item) -> bool:
     """Whether the single-source formulas describe the item without any approximation."""
-    lumpy_cycles = bool(assumptions.of_unit_demands(item)) and not item.review_period
-    if lumpy_cycles and item.service and item.service.measure == "cycle_service":
-        return False
-    return bool(item.unit) and not (assumptions.of_exact_model(item) or assumptions.of_demand(item))
+    demand = item.demand
+    if isinstance(demand, NormalDemand) and demand.sd:
+        # Real demand is never negative, and a step's normal demand must be all but so.
+        step = item.review_step(item.review_period) if item.review_period else 0.0
+        if demand.mean * step < _DEVIATIONS_ABOVE_ZERO * demand.sd * math.sqrt(step) or not step:
+            return False
+    return not (assumptions.of_exact_model(item) or assumptions.of_demand(item))
 
 
 def assess_exactly(item: Item, policy: BatchPolicy) -> Assessment:
@@ -32,7 +46,7 @@ def assess_exactly(item: Item, policy: BatchPolicy) -> Assessment:
     performance = batches.performance(exposure, policy.reorder_point, policy.order_quantity)
     warnings = [
         *assumptions.of_exact_model(item),
-        *assumptions.of_batch_service(exposure, policy.reorder_point, policy.order_quantity),
+        *assumptions.of_smooth_flow(exposure, policy.reorder_point, policy.order_quantity),
     ]
     ready = performance.ready_rate or 0.0
     if item.service and ready < 1:
@@ -81,7 +95,9 @@ def _solve_eoq_fractile(item: Item, options: SolveOptions) -> Proposal[BatchPoli
     points.append(
         lowest_point_for_target(exposure, quantity) if item.service else lowest_point(exposure, quantity)
     )
-    return Proposal(RQ(kind="rq", reorder_point=float(max(points)), order_quantity=quantity))
+    return Proposal(
+        RQ(kind="rq", reorder_point=max(float(max(points)), item.reorder_floor), order_quantity=quantity)
+    )
 
 
 KIND: Kind[BatchPolicy] = Kind(
@@ -104,5 +120,5 @@ KIND: Kind[BatchPolicy] = Kind(
             _assess_hadley_whitin, "Continuous review, rare shortages, and one order open at a time."
         ),
     },
-    space=lambda item, options: Space([RQ(kind="rq", **plain_batch(item))], batch_knobs(item)),
+    space=lambda item, options: Space([RQ(kind="rq", **starting_batch(item))], batch_knobs(item)),
 )

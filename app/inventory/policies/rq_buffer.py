@@ -23,12 +23,12 @@ from app.inventory.policies.batch import (
     compared,
     level_knob,
     lowered,
-    plain_batch,
+    starting_batch,
 )
 from app.inventory.policies.kind import Assessment, Formula, Kind, Proposal, Side, Situation, Solver, Space
 from app.inventory.policies.options import SolveOptions
 from app.inventory.results import Notice, figure, notice
-from app.inventory.rules.pipeline import open_from
+from app.inventory.rules.pipeline import lost_until, open_from
 from app.inventory.rules.quantities import at_most, no_advice, orderable
 from app.inventory.rules.state import BUFFER, Advice, Parameters, State, Terms, compilable
 
@@ -55,7 +55,8 @@ def transfer(parameters: Parameters, terms: Terms, state: State) -> Advice:
     level = state.level + open_from(BUFFER, state)
     if not at_most(level, terms.mean * terms.buffer_lead_time):
         return no_advice()
-    needed = terms.mean * _time_to_delivery(terms, state) - level
+    wait = _time_to_delivery(terms, state)
+    needed = terms.mean * wait - level - lost_until(min(wait, terms.buffer_lead_time), terms, state)[0]
     # The store is the company's own: the supplier's packs and minimum do not bind it.
     quantity = orderable(needed, 0.0, min(1.0, terms.multiple), np.inf)
     return Advice(min(quantity, state.buffer_on_hand), needed, -1)
@@ -69,9 +70,11 @@ def _explain(seen: Situation) -> str:
     if not at_most(level, trigger):
         return sentence
     wait = _time_to_delivery(terms, state)
+    lost = lost_until(min(wait, terms.buffer_lead_time), terms, state)[0]
+    gone = f", of which {figure(lost)} are lost before a transfer could come," if lost else ""
     return (
-        f"{sentence}; the {seen.span(wait)} to the next delivery take {figure(terms.mean * wait)} units "
-        f"and the buffer holds {figure(state.buffer_on_hand)}"
+        f"{sentence}; the {seen.span(wait)} to the next delivery take {figure(terms.mean * wait)} units"
+        f"{gone} and the buffer holds {figure(state.buffer_on_hand)}"
     )
 
 
@@ -168,7 +171,7 @@ def _solve_consistent(item: Item, options: SolveOptions) -> Proposal[RQBuffer]:
 
 
 def _space(item: Item, options: SolveOptions) -> Space[RQBuffer]:
-    plain = plain_batch(item)
+    plain = starting_batch(item)
     starts = [
         RQBuffer(kind="rq_buffer", **start, buffer_stock=plain["reorder_point"] - start["reorder_point"])
         for start in lowered(item, plain)
@@ -187,6 +190,7 @@ KIND = Kind(
     regular=BATCHES,
     emergency=Side(transfer, _explain),
     action="transfer",
+    quiet_above=lambda policy, terms: terms.mean * terms.buffer_lead_time,
     solvers={
         "published": Solver(_solve_published, "published"),
         "consistent": Solver(_solve_consistent, "consistent"),

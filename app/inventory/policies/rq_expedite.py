@@ -18,8 +18,8 @@ from app.inventory.policies.batch import (
     compared,
     level_knob,
     lowered,
-    plain_batch,
     spread,
+    starting_batch,
 )
 from app.inventory.policies.kind import (
     TUNED,
@@ -65,8 +65,29 @@ def _oldest_age(parameters: Parameters, terms: Terms) -> float:
 
 
 @compilable
+def _relief(terms: Terms, state: State) -> tuple[float, bool]:
+    """What has been brought forward and is on its way, and whether one more order would only repeat that.
+
+    An ERP may show an expedited order by its new date alone, so any order due in the last day before Le
+    is taken for one.
+    """
+    hurried, repeats = 0.0, state.last_emergency >= state.now - terms.instant
+    for order in state.orders:
+        spare = state.now + terms.emergency_lead_time - order.due
+        if spare < -terms.instant:
+            break
+        if order.source != REGULAR or order.due - order.placed < terms.lead_time - terms.instant:
+            hurried += order.quantity
+        repeats = repeats or spare < terms.day - terms.instant
+    return hurried, repeats
+
+
+@compilable
 def expedite(parameters: Parameters, terms: Terms, state: State) -> Advice:
     if not at_most(state.level, parameters[2]):
+        return no_advice()
+    hurried, repeats = _relief(terms, state)
+    if repeats or not at_most(state.level + hurried, parameters[2]):
         return no_advice()
     earliest = state.now - _oldest_age(parameters, terms) - terms.instant
     advice, placed = no_advice(), math.inf
@@ -83,6 +104,11 @@ def _explain(seen: Situation) -> str:
     sentence = compared("The level", state.level, "the expedite level", seen.parameters[2])
     if not at_most(state.level, seen.parameters[2]):
         return sentence
+    hurried, repeats = _relief(terms, state)
+    if not at_most(state.level + hurried, seen.parameters[2]):
+        return f"{sentence}, but the {figure(hurried)} units already brought forward lift it above"
+    if repeats:
+        return f"{sentence}, but a delivery is already due as soon as an expedited one would be"
     oldest, fast = seen.span(_oldest_age(seen.parameters, terms)), seen.span(terms.emergency_lead_time)
     if seen.advice.order < 0:
         fits = f" and within the capacity {figure(terms.capacity)}" if terms.capacity < math.inf else ""
@@ -148,7 +174,7 @@ def _space(item: Item, options: ExpediteOptions) -> Space[RQExpedite]:
             expedite_level=item.demand.mean * near_time + safety * spread(item, near_time),
             threshold_time=0.8 * item.time_gained if fixed is None else fixed,
         )
-        for safety, start in zip((-2, 0, 1), lowered(item, plain_batch(item)), strict=True)
+        for safety, start in zip((-2, 0, 1), lowered(item, starting_batch(item)), strict=True)
     ]
     age = (
         [Knob("threshold_time", item.time_gained / 4, low=0.0, high=item.time_gained)]
@@ -167,6 +193,7 @@ KIND = Kind(
     regular=BATCHES,
     emergency=Side(expedite, _explain),
     action="expedite",
+    quiet_above=lambda policy, terms: policy.expedite_level,
     options=ExpediteOptions,
     solvers={"published": Solver(_solve, "published")},
     defaults=("published", TUNED),

@@ -23,15 +23,24 @@ from app.inventory.policies.batch import (
     NO_STOCK,
     BatchPolicy,
     batch_knobs,
+    fast_source_only,
     lowered,
     plain_batch,
+    rarely_regular,
     spread,
+    starting_batch,
 )
-from app.inventory.policies.kind import Kind, Knob, Proposal, Side, Situation, Solver, Space
+from app.inventory.policies.kind import Kind, Knob, Live, Proposal, Side, Situation, Solver, Space
 from app.inventory.policies.options import SolveOptions
 from app.inventory.results import figure, notice, percent
 from app.inventory.rules.lookup import row_at, value_at
-from app.inventory.rules.pipeline import available_within, emergency_position, time_to_regular_arrival
+from app.inventory.rules.pipeline import (
+    available_within,
+    emergency_position,
+    last_arrival_within,
+    lost_until,
+    time_to_regular_arrival,
+)
 from app.inventory.rules.quantities import at_most, ceiling, emergency_order, floor, no_advice
 from app.inventory.rules.state import NO_LOOKUP, Advice, Lookup, Parameters, Rule, State, Terms, compilable
 
@@ -134,14 +143,28 @@ def _advise(parameters: Parameters, stock: float, horizon: float, terms: Terms, 
 
 
 @compilable
+def _after_losses(stock: float, horizon: float, terms: Terms, state: State) -> tuple[float, float]:
+    """Lost demand is gone, so the count starts anew where the shelf is last expected to be empty."""
+    if not terms.loses_demand:
+        return stock, horizon
+    until = terms.emergency_lead_time
+    # A horizon that ends at Le would shrink to nothing, and an empty shelf would then order nothing.
+    if horizon <= until + terms.instant:
+        until = min(until, last_arrival_within(until, terms, state))
+    lost, restart = lost_until(until, terms, state)
+    return stock + lost - terms.mean * restart, horizon - restart
+
+
+@compilable
 def _short_view(terms: Terms, state: State) -> tuple[float, float]:
     horizon = terms.emergency_lead_time + terms.review_period
-    return available_within(horizon, terms, state), horizon
+    return _after_losses(available_within(horizon, terms, state), horizon, terms, state)
 
 
 @compilable
 def _long_view(terms: Terms, state: State) -> tuple[float, float]:
-    return emergency_position(terms, state), time_to_regular_arrival(terms.emergency_lead_time, terms, state)
+    horizon = time_to_regular_arrival(terms.emergency_lead_time, terms, state)
+    return _after_losses(emergency_position(terms, state), horizon, terms, state)
 
 
 @compilable
@@ -164,8 +187,10 @@ def _explain(seen: Situation, stock: float, horizon: float) -> str:
         if len(terms.lookup.times)
         else f", deviation {figure(terms.sd * math.sqrt(horizon))}, taken as normal"
     )
+    empties = lost_until(terms.emergency_lead_time, terms, seen.state)[0]
+    opening, stretch = ("Lost demand aside, the", "") if empties else ("The", "the next ")
     sentence = (
-        f"The {figure(stock)} units available cover the next {seen.span(horizon)} of demand (mean "
+        f"{opening} {figure(stock)} units available cover {stretch}{seen.span(horizon)} of demand (mean "
         f"{figure(terms.mean * horizon)}{model}) with a chance of {percent(_chance(stock, horizon, terms))}"
     )
     if not wanted:
@@ -195,16 +220,32 @@ def _tabulate(item: Item, policy: HorizonPolicy, times: Floats) -> Lookup:
     return Lookup(times, lowest, step, values)
 
 
-def _short_lookup(item: Item, policy: HorizonPolicy, times: Floats | None) -> Lookup:
-    return _tabulate(item, policy, np.array([item.emergency_source.lead_time + item.review_period], float))
+def _horizons(item: Item, shortest: float, longest: float) -> Floats:
+    """All that a simulation can meet. Lost demand takes up to Le off a horizon."""
+    if item.unmet_demand == "lost":
+        shortest -= item.emergency_source.lead_time
+    if shortest == longest:
+        return np.array([longest], float)
+    rows = np.clip(32 * item.demand.mean * (longest - shortest) / spread(item, longest / 4), 256, 1024)
+    return np.linspace(shortest, longest, int(rows) + 1)
 
 
-def _long_lookup(item: Item, policy: HorizonPolicy, times: Floats | None) -> Lookup:
-    near, far = item.emergency_source.lead_time, item.regular.lead_time
-    if times is None:
-        rows = np.clip(32 * item.demand.mean * (far - near) / spread(item, far / 4), 256, 1024)
-        times = np.linspace(near, far, int(rows) + 1)
+def _short_lookup(item: Item, policy: HorizonPolicy, live: Live | None) -> Lookup:
+    horizon = item.emergency_source.lead_time + item.review_period
+    times = np.array([_short_view(*live)[1]]) if live else _horizons(item, horizon, horizon)
     return _tabulate(item, policy, times)
+
+
+def _long_lookup(item: Item, policy: HorizonPolicy, live: Live | None) -> Lookup:
+    near, far = item.emergency_source.lead_time, item.regular.lead_time
+    return _tabulate(item, policy, np.array([_long_view(*live)[1]]) if live else _horizons(item, near, far))
+
+
+def _quiet_above(policy: HorizonPolicy, terms: Terms, longest: float) -> float:
+    if len(terms.lookup.times):
+        return math.inf
+    safety = max(0.0, float(special.ndtri(policy.service_level))) * terms.sd * math.sqrt(longest)
+    return terms.mean * longest + safety
 
 
 def _kind(
@@ -227,8 +268,12 @@ def _kind(
         shape = options.model_dump(include={"horizon_distribution"})
         starts = [
             policy(kind=name, **start, service_level=level, cost_limit=worth * order, **shape)
-            for start, level in zip(lowered(item, plain_batch(item)), (0.3, 0.8, 0.95), strict=True)
+            for start, level in zip(lowered(item, starting_batch(item)), (0.3, 0.8, 0.95), strict=True)
             for worth in (3, 30)
+        ]
+        starts += [
+            policy(kind=name, **rarely_regular(item), service_level=0.9, cost_limit=30 * order, **shape)
+            for _ in fast_source_only(item)
         ]
         knobs = [
             Knob("service_level", 0.15, low=0.001, high=0.9999),
@@ -255,6 +300,9 @@ SHORT = _kind(
     check_short_horizon,
     _short_view,
     lookup=_short_lookup,
+    quiet_above=lambda policy, terms: _quiet_above(
+        policy, terms, terms.emergency_lead_time + terms.review_period
+    ),
     title="(R, Q) with a short-horizon check",
     summary="(R, Q), with emergency orders that keep a service level over the emergency lead time.",
 )
@@ -264,6 +312,7 @@ LONG = _kind(
     check_long_horizon,
     _long_view,
     lookup=_long_lookup,
+    quiet_above=lambda policy, terms: _quiet_above(policy, terms, terms.lead_time),
     title="(R, Q) with a long-horizon check",
     summary="(R, Q), with emergency orders that keep a service level until the next regular delivery.",
 )

@@ -6,22 +6,32 @@ The rule orders the q that would be best if no further emergency order followed:
 """
 
 import math
-from typing import Literal
+from typing import Annotated, Literal
 
-from app.inventory.arrays import Floats
+from pydantic import Field
+
 from app.inventory.demand.models import OrderedDemand
 from app.inventory.errors import InputError
 from app.inventory.fields import Amount
 from app.inventory.formulas.future_cost import future_costs
 from app.inventory.item import Item
 from app.inventory.policies import examples
-from app.inventory.policies.batch import BATCHES, NO_STOCK, BatchPolicy, batch_knobs, lowered, plain_batch
-from app.inventory.policies.kind import Kind, Knob, Side, Situation, Space
+from app.inventory.policies.batch import (
+    BATCHES,
+    NO_STOCK,
+    BatchPolicy,
+    batch_knobs,
+    fast_source_only,
+    lowered,
+    rarely_regular,
+    starting_batch,
+)
+from app.inventory.policies.kind import Kind, Knob, Live, Side, Situation, Space
 from app.inventory.policies.options import SolveOptions
 from app.inventory.results import figure
 from app.inventory.rules.lookup import row_at, value_at
-from app.inventory.rules.pipeline import emergency_position
-from app.inventory.rules.quantities import batches_needed, no_advice, orderable
+from app.inventory.rules.pipeline import emergency_position, lost_until
+from app.inventory.rules.quantities import batches_needed, gain_per_unit, no_advice, orderable
 from app.inventory.rules.state import Advice, Lookup, Parameters, State, Terms, compilable
 
 _TRIALS = 512
@@ -32,6 +42,11 @@ class RQLookahead(BatchPolicy):
     kind: Literal["rq_lookahead"]
     penalty: Amount = 0
     """An extra cost per unit short that only the rule sees; it buys service."""
+    shortage_weight: Annotated[Amount, Field(exclude_if=lambda weight: weight == 1)] = 1
+    """The share of the item's backorder and shortage cost that the rule sees.
+
+    Below 1, it allows for the later emergency orders that would cut a shortage short.
+    """
 
     def check(self, item: Item) -> None:
         _require_poisson_family(item)
@@ -83,22 +98,38 @@ def _future_cost(quantity: float, parameters: Parameters, terms: Terms, state: S
     lowest_reachable = max(position, math.floor(parameters[0]) + 1.0)
     least_after = _cost_afterwards(lowest_reachable, rows + 1, parameters, terms)
     least_after += terms.order_cost * (lowest_reachable - position) / parameters[1]
+    least_after += gain_per_unit(terms, parameters[1]) * position
     after = _cost_afterwards(position, rows, parameters, terms)
     return price + until + after, price + least_until + least_after
 
 
 @compilable
-def order_cheapest_future(parameters: Parameters, terms: Terms, state: State) -> Advice:
+def _without_losses(terms: Terms, state: State) -> State:
+    """The tables let all demand wait, so what is lost before an emergency order could come is given back."""
+    lost = lost_until(terms.emergency_lead_time, terms, state)[0]
+    return State(
+        state.now,
+        state.level + lost,
+        state.position + lost,
+        state.orders,
+        state.buffer_on_hand,
+        state.recent_rate,
+        state.last_emergency,
+        state.since_review,
+    )
+
+
+@compilable
+def order_cheapest_future(parameters: Parameters, terms: Terms, given: State) -> Advice:
     lookup = terms.lookup
-    if not len(lookup.times) or state.last_emergency >= state.now - terms.instant:
+    if not len(lookup.times) or given.last_emergency >= given.now - terms.instant:
         return no_advice()
+    state = _without_losses(terms, given)
     step = terms.emergency_multiple * max(1, math.ceil(1 / terms.emergency_multiple - 1e-9))
     smallest = orderable(step, terms.emergency_min_quantity, terms.emergency_multiple, math.inf)
     # With this much stock in sight of the emergency source, the table's last column, nothing runs short.
     useful = lookup.lowest + lookup.values.shape[1] - emergency_position(terms, state)
     count = math.floor((min(max(useful, smallest), terms.capacity) - smallest) / step + 1e-9) + 1
-    gain = terms.lead_time - terms.emergency_lead_time
-    bound_rises = terms.premium + terms.holding * gain >= terms.order_cost / parameters[1]
     best, least = 0.0, _future_cost(0.0, parameters, terms, state)[0]
     # A deep backlog offers millions of quantities. Apart from a ripple of the batches the cost is convex in
     # them, so each round tries a few, and the next looks more closely around the cheapest.
@@ -112,7 +143,7 @@ def order_cheapest_future(parameters: Parameters, terms: Terms, state: State) ->
                 centre, lowest = index, cost
             if cost < least - 1e-9 * abs(least):
                 best, least = quantity, cost
-            if bound_rises and bound >= least:
+            if bound >= least:
                 break
         if stride == 1:
             break
@@ -121,7 +152,7 @@ def order_cheapest_future(parameters: Parameters, terms: Terms, state: State) ->
 
 
 def _explain(seen: Situation) -> str:
-    terms, state, quantity = seen.terms, seen.state, seen.advice.quantity
+    terms, state, quantity = seen.terms, _without_losses(seen.terms, seen.state), seen.advice.quantity
     if not len(terms.lookup.times):
         return "No demand is expected"
     if state.last_emergency >= state.now - terms.instant:
@@ -138,22 +169,28 @@ def _explain(seen: Situation) -> str:
     )
 
 
-def _lookup(item: Item, policy: RQLookahead, times: Floats | None) -> Lookup:
-    return future_costs(item, policy.reorder_point, policy.order_quantity, policy.penalty)
+def _lookup(item: Item, policy: RQLookahead, live: Live | None) -> Lookup:
+    weight = policy.shortage_weight
+    seen = item.model_copy(
+        update={"backorder_cost": weight * item.backorder, "shortage_cost": weight * item.shortage}
+    )
+    return future_costs(seen, policy.reorder_point, policy.order_quantity, policy.penalty)
 
 
 def _space(item: Item, options: SolveOptions) -> Space[RQLookahead]:
     _require_poisson_family(item)
-    plain = lowered(item, plain_batch(item))
-    if not item.service:
-        return Space([RQLookahead(kind="rq_lookahead", **start) for start in plain], batch_knobs(item))
-    unit_cost = item.premium + item.holding * item.regular.lead_time
-    starts = [
-        RQLookahead(kind="rq_lookahead", **start, penalty=worth * unit_cost)
-        for start in plain
-        for worth in (2, 8)
-    ]
-    return Space(starts, [*batch_knobs(item), Knob("penalty", 0.8, low=1e-6, ratio=True)])
+    plain = lowered(item, starting_batch(item)) + [rarely_regular(item) for _ in fast_source_only(item)]
+    knobs, rules = batch_knobs(item), list[dict[str, float]]()
+    if item.backorder or item.shortage:
+        knobs.append(Knob("shortage_weight", 0.7, low=1e-3, high=10, ratio=True))
+        rules += [{"shortage_weight": weight} for weight in (1, 0.3)]
+    if item.service:
+        unit_cost = item.premium + item.holding * item.regular.lead_time
+        knobs.append(Knob("penalty", 0.8, low=1e-6, ratio=True))
+        rules += [{"penalty": worth * unit_cost} for worth in (2, 8)]
+    return Space(
+        [RQLookahead(kind="rq_lookahead", **start, **rule) for start in plain for rule in rules], knobs
+    )
 
 
 KIND = Kind(
@@ -173,6 +210,6 @@ KIND = Kind(
     emergency_first=True,
     lookup=_lookup,
     trials=4 * _TRIALS,
-    rule_cost=5.0,
+    rule_cost=4.0,
     space=_space,
 )

@@ -159,6 +159,7 @@ KIND = Kind(
     regular=Side(order_batches_for_stock, _explain_regular),
     emergency=Side(buy_shortages, _explain_emergency),
     buys_shortages=True,
+    quiet_above=lambda policy, terms: 0.0,
     solvers={
         "published": Solver(lambda item, options: Proposal(_published(item)), "published"),
         "add_on": Solver(

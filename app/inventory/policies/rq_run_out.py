@@ -11,13 +11,17 @@ from app.inventory.policies.batch import (
     NO_STOCK,
     BatchPolicy,
     batch_knobs,
+    fast_source_only,
     lowered,
     plain_batch,
+    rarely_regular,
     spread,
+    starting_batch,
 )
 from app.inventory.policies.kind import Kind, Knob, Proposal, Side, Situation, Solver, Space
 from app.inventory.policies.options import SolveOptions
 from app.inventory.results import figure
+from app.inventory.rules.pipeline import lost_until
 from app.inventory.rules.quantities import at_most, emergency_order, no_advice
 from app.inventory.rules.state import Advice, Parameters, State, Terms, compilable
 
@@ -50,13 +54,16 @@ def _time_below(floor: float, supply: float, rate: float, start: float, end: flo
 @compilable
 def project(floor: float, terms: Terms, state: State) -> tuple[float, float, float]:
     """At mean demand from Le to L: the lowest level, when it occurs, and the time spent below `floor`."""
-    supply, start = state.level, terms.emergency_lead_time
-    lowest, lowest_at, below = float("inf"), start, 0.0
+    start = terms.emergency_lead_time
+    supply = state.level + lost_until(start, terms, state)[0]
+    # Demand lost after Le deepens the gap that an order could fill, but leaves later deliveries whole.
+    lowest, lowest_at, below, lost_later = float("inf"), start, 0.0, 0.0
     for index in range(len(state.orders) + 1):
         last = index == len(state.orders) or state.orders[index].due - state.now >= terms.lead_time
         end = terms.lead_time if last else state.orders[index].due - state.now
         if last or end > terms.emergency_lead_time + terms.instant:
-            below += _time_below(floor, supply, terms.mean, start, end)
+            below += _time_below(floor, supply + lost_later, terms.mean, start, end)
+            lost_later = max(lost_later, terms.loses_demand * (terms.mean * end - supply))
             if supply - terms.mean * end < lowest:
                 lowest, lowest_at = supply - terms.mean * end, end
             start = end
@@ -76,8 +83,10 @@ def fill_the_gap(parameters: Parameters, terms: Terms, state: State) -> Advice:
 def _explain(seen: Situation) -> str:
     floor, time_limit = seen.parameters[2:4]
     lowest, when, below = project(floor, seen.terms, seen.state)
+    lost = lost_until(seen.terms.emergency_lead_time, seen.terms, seen.state)[0]
+    gone = f"{figure(lost)} units are lost before an emergency order could come, and then " if lost else ""
     sentence = (
-        f"At mean demand of {figure(seen.terms.mean)} a {seen.item.time_unit}, stock is lowest in "
+        f"At mean demand of {figure(seen.terms.mean)} a {seen.item.time_unit}, {gone}stock is lowest in "
         f"{seen.span(when)}, at {figure(lowest)}"
     )
     if at_most(floor, lowest):
@@ -96,12 +105,16 @@ def _add_on(item: Item, options: RunOutOptions) -> Proposal[RQRunOut]:
 
 
 def _space(item: Item, options: RunOutOptions) -> Space[RQRunOut]:
-    gain = item.time_gained
+    gain, lead_time_demand = item.time_gained, item.demand.mean * item.regular.lead_time
     near = spread(item, item.emergency_source.lead_time + item.review_period)
     starts = [
         RQRunOut(kind="rq_run_out", **start, run_out_level=safety * near, run_out_time_limit=limit * gain)
-        for start, safety in zip(lowered(item, plain_batch(item)), (-1, 0, 1), strict=True)
+        for start, safety in zip(lowered(item, starting_batch(item)), (-1, 0, 1), strict=True)
         for limit in (0.0, 0.3)
+    ]
+    starts += [
+        RQRunOut(kind="rq_run_out", **rarely_regular(item), run_out_level=point + 1 - lead_time_demand)
+        for point, _ in fast_source_only(item)
     ]
     knobs = [Knob("run_out_level", near), Knob("run_out_time_limit", gain / 4, low=0.0, high=gain)]
     return Space(starts, [*batch_knobs(item), *knobs])
@@ -115,6 +128,7 @@ KIND = Kind(
     idle=NO_STOCK,
     regular=BATCHES,
     emergency=Side(fill_the_gap, _explain),
+    quiet_above=lambda policy, terms: policy.run_out_level + terms.mean * terms.lead_time,
     options=RunOutOptions,
     solvers={"add_on": Solver(_add_on)},
     space=_space,

@@ -21,8 +21,8 @@ from app.inventory.policies.batch import (
     compared,
     level_knob,
     lowered,
-    plain_batch,
     spread,
+    starting_batch,
 )
 from app.inventory.policies.kind import Assessment, Formula, Kind, Proposal, Side, Situation, Solver, Space
 from app.inventory.policies.options import SolveOptions
@@ -124,7 +124,7 @@ def _solve_approximately(item: Item, options: SolveOptions) -> Proposal[RQRush]:
 def _space(item: Item, options: SolveOptions) -> Space[RQRush]:
     starts = [
         RQRush(kind="rq_rush", **start, rush_quantity=cut * spread(item))
-        for cut, start in enumerate(lowered(item, plain_batch(item)))
+        for cut, start in enumerate(lowered(item, starting_batch(item)))
     ]
     return Space(starts, [*batch_knobs(item), level_knob(item, "rush_quantity", 0.0)])
 
@@ -137,6 +137,7 @@ KIND = Kind(
     idle={**NO_STOCK, "rush_quantity": 0},
     regular=BATCHES,
     emergency=Side(rush, _explain),
+    quiet_above=lambda policy, terms: terms.mean * terms.emergency_lead_time,
     solvers={
         "published": Solver(_solve_published, "published"),
         "approximate": Solver(_solve_approximately, "published"),

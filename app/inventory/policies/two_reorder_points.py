@@ -12,10 +12,12 @@ from app.inventory.policies.batch import (
     BatchPolicy,
     batch_knobs,
     compared,
+    fast_source_only,
     level_knob,
     lowered,
-    plain_batch,
+    rarely_regular,
     spread,
+    starting_batch,
 )
 from app.inventory.policies.kind import Kind, Side, Situation, Space
 from app.inventory.policies.options import SolveOptions
@@ -65,7 +67,16 @@ def _space(item: Item, options: SolveOptions) -> Space[TwoReorderPoints]:
             emergency_point=item.demand.mean * near_time + safety * spread(item, near_time),
             emergency_quantity=spread(item),
         )
-        for safety, start in zip((-2, 0, 1), lowered(item, plain_batch(item)), strict=True)
+        for safety, start in zip((-2, 0, 1), lowered(item, starting_batch(item)), strict=True)
+    ]
+    starts += [
+        TwoReorderPoints(
+            kind="two_reorder_points",
+            **rarely_regular(item),
+            emergency_point=point,
+            emergency_quantity=max(quantity, item.demand.mean * near_time),
+        )
+        for point, quantity in fast_source_only(item)
     ]
     knobs = [level_knob(item, "emergency_point"), level_knob(item, "emergency_quantity", 0.0)]
     return Space(starts, [*batch_knobs(item), *knobs])
@@ -81,5 +92,6 @@ KIND = Kind(
     idle={**NO_STOCK, "emergency_point": -1, "emergency_quantity": 0},
     regular=BATCHES,
     emergency=Side(order_emergency_quantity, _explain),
+    quiet_above=lambda policy, terms: policy.emergency_point,
     space=_space,
 )

@@ -21,6 +21,39 @@ def emergency_position(terms: Terms, state: State) -> float:
 
 
 @compilable
+def lost_until(horizon: float, terms: Terms, state: State) -> tuple[float, float]:
+    """At mean demand: the units lost within the horizon, and the time of the last loss.
+
+    No later delivery has to make up for them. Where demand waits, both are 0.
+    """
+    lost = last_loss = 0.0
+    if not terms.loses_demand:
+        return lost, last_loss
+    stock, start = state.level, 0.0
+    for index in range(len(state.orders) + 1):
+        last = index == len(state.orders) or state.orders[index].due - state.now >= horizon
+        end = horizon if last else state.orders[index].due - state.now
+        demand = terms.mean * (end - start)
+        served = min(demand, max(stock, 0.0))
+        if served < demand:
+            lost, last_loss = lost + demand - served, end
+        if last:
+            break
+        stock, start = stock - served + state.orders[index].quantity, end
+    return lost, last_loss
+
+
+@compilable
+def last_arrival_within(horizon: float, terms: Terms, state: State) -> float:
+    """The time to it; 0 without one."""
+    latest = 0.0
+    for order in state.orders:
+        if order.due <= state.now + horizon + terms.instant:
+            latest = order.due - state.now
+    return latest
+
+
+@compilable
 def open_from(source: int, state: State) -> float:
     total = 0.0
     for order in state.orders:

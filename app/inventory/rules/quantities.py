@@ -49,6 +49,13 @@ def emergency_order(needed: float, terms: Terms) -> Advice:
 
 
 @compilable
+def gain_per_unit(terms: Terms, quantity: float) -> float:
+    """By how much the regular order cost that an emergency unit saves exceeds its premium and holding."""
+    held = terms.holding * (terms.lead_time - terms.emergency_lead_time)
+    return max(0.0, terms.order_cost / quantity - terms.premium - held)
+
+
+@compilable
 def no_advice() -> Advice:
     return Advice(0.0, 0.0, -1)
 

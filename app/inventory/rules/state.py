@@ -87,6 +87,8 @@ class Terms(NamedTuple):
     day: float
     instant: float
     """Times closer than this are the same moment."""
+    loses_demand: float
+    """1 when demand that finds no stock goes away, 0 when it waits."""
     lookup: Lookup
 
 
@@ -125,6 +127,7 @@ def terms_of(item: Item, review_period: float, lookup: Lookup = NO_LOOKUP) -> Te
         item.review_step(review_period) if review_period else 0,
         item.day,
         item.day / 86_400,
+        item.unmet_demand == "lost",
     )
     # One int among the floats would make numba compile the simulator again.
     return Terms._make([*map(float, numbers), lookup])

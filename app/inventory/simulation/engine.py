@@ -63,7 +63,7 @@ def _charge(book: Record, sums: Record, duration: float) -> None:
 @compilable
 def _pass_time(setup: Setup, book: Record, sums: Record, time: float) -> None:
     if time > book.now:
-        if not setup.decision_step:
+        if setup.costs_over_time:
             _charge(book, sums, time - book.now)
         book.now = time
 
@@ -78,8 +78,9 @@ def _serve(setup: Setup, book: Record, sums: Record, size: float) -> None:
     if short > _DUST:
         sums.short += short
         sums.lines_short += 1
+        book.ran_short = 1
         if setup.loses_demand:
-            book.level, book.lost = 0.0, 1
+            book.level = 0.0
 
 
 @compilable
@@ -89,14 +90,10 @@ def _receive(setup: Setup, book: Record, orders: Record, sums: Record, log: Reco
     quantity = shelved = orders[index].quantity
     _log(book, log, ARRIVAL, quantity, orders[index].serial)
     if orders[index].source == REGULAR:
-        # Each batch of an order is a cycle, and is in time if the batches before it cover the backorders.
-        cycles = late = 1.0
-        if setup.batch and quantity > 1.5 * setup.batch:
-            cycles = math.floor(quantity / setup.batch + 0.5)
-            late = min(cycles, math.ceil(-book.level / setup.batch - _DUST))
-        sums.cycles += cycles
-        sums.cycles_short += late if book.level < -_DUST else book.lost
-        book.lost = 0
+        # A delivery is late if demand ran short since the one before, or is still waiting from earlier.
+        sums.cycles += 1
+        sums.cycles_short += book.ran_short or book.level < -_DUST
+        book.ran_short = 0
         refill = min(quantity, setup.buffer_target - book.buffer)
         book.buffer += refill
         shelved -= refill
@@ -138,12 +135,11 @@ def _order_regularly(
         book.regular_draws += 1
     _log(book, log, REGULAR_ORDER, quantity, book.serial)
     _place(book, orders, REGULAR, quantity, terms.lead_time, drawn)
-    if quantity > 0:
-        several = setup.batch and quantity > 1.5 * setup.batch
-        sums.regular_orders += math.floor(quantity / setup.batch + 0.5) if several else 1.0
-        sums.regular_units += quantity
-        sums.in_transit += quantity * drawn
-        book.last_regular, book.demand_since_regular = book.now, 0.0
+    several = setup.batch and quantity > 1.5 * setup.batch
+    sums.regular_orders += math.floor(quantity / setup.batch + 0.5) if several else 1.0
+    sums.regular_units += quantity
+    sums.in_transit += quantity * drawn
+    book.last_regular, book.demand_since_regular = book.now, 0.0
 
 
 @compilable
@@ -203,7 +199,7 @@ def _decide(
     draws: Floats,
     log: Record,
 ) -> None:
-    recent_rate, has_emergency = terms.mean, setup.has_emergency
+    recent_rate, has_emergency = terms.mean, setup.has_emergency and book.level <= setup.quiet_above
     if has_emergency:
         if book.now > book.last_regular:
             recent_rate = book.demand_since_regular / (book.now - book.last_regular)
@@ -221,7 +217,7 @@ def _decide(
                 _act_urgently(setup, book, orders, sums, advice, draws, log)
         elif since_review == 0:
             quantity = ask_regular(setup.regular_rule, parameters, terms, state).quantity
-            if quantity > 0 or setup.every_review_is_a_cycle:
+            if quantity > 0:
                 _order_regularly(setup, terms, book, orders, sums, quantity, draws, log)
 
 
@@ -247,6 +243,7 @@ def _scheduled_event(
         _pass_time(setup, book, sums, time)
         _receive(setup, book, orders, sums, log)
     else:
+        _pass_time(setup, book, sums, book.next_review)
         book.now = book.next_review
         since_review = book.reviews % setup.decisions_per_review * setup.decision_step
         book.reviews += 1
@@ -289,7 +286,7 @@ def advance(
             _pass_time(setup, book, sums, times[index])
             size = book.unserved or sizes[index]
             # A flow pauses where it empties the shelf, so that the rules can answer before demand goes unmet.
-            pauses = setup.flows and not book.unserved and _DUST < book.level < size
+            pauses = setup.pauses_when_empty and not book.unserved and _DUST < book.level < size
             book.unserved = size - book.level if pauses else 0.0
             size = book.level if pauses else size
             index += not pauses

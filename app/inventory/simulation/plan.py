@@ -22,6 +22,7 @@ _FEWEST_WINDOWS = 50
 _WARM_UP_WINDOWS = 10
 _FEWEST_BATCHES = 10
 _OPERATIONS_PER_EVENT = 4
+_PARTS_OF_A_PERIOD = 16
 
 
 @dataclass(frozen=True)
@@ -52,20 +53,26 @@ class Plan:
         # Orders arrive and steps close at these offsets, and demand must not be moved across them.
         lead_times = [source.lead_time for source in (item.regular, item.emergency) if source]
         offsets = {round(lead_time / step % 1, 6) % 1 for lead_time in lead_times}
+        if not item.costs_at_closings:
+            parts = math.ceil(min(_PARTS_OF_A_PERIOD, self.most_steps / 4) * step / self.review_period - 1e-9)
+            offsets |= {round(part / parts, 6) for part in range(parts)}
         return [step * offset for offset in sorted({0.0, 1.0, *offsets})]
 
     def _flow_step(self) -> float:
-        """About σ²/μ², and a whole fraction of the lead time.
+        """A step's demand comes at once, and the step's length keeps that from biasing the figures.
 
-        A step's demand comes at once, after that moment's arrivals, which flatters service by half a
-        step's mean. Its lumpiness costs σ²/(2μ) units. At this length the two cancel.
+        Normal demand is smooth. Its orders arrive just before a step's demand, which flatters service by
+        half a step's mean, while lumpiness costs σ²/(2μ) units: at a step of σ²/μ² the two cancel.
+        Gamma demand really is lumpy, so its orders arrive midway between two steps, which flatters nothing.
         """
         demand, lead_time = self.item.demand, self.item.regular.lead_time
         if lead_time < self.window / 1000:
             return self.window / 1000
         ideal = demand.mean**2 * lead_time / demand.variance if demand.variance else 512
         most = min(max(512, 10 * math.sqrt(ideal)), self.most_steps, 20_000 * lead_time / self.window)
-        return lead_time / round(max(16, min(ideal, most)))
+        if demand.is_smooth:
+            return lead_time / round(max(16, min(ideal, most)))
+        return lead_time / (round(max(16, min(max(32, 2 * ideal), most))) + 0.5)
 
     @cached_property
     def demand_rate(self) -> float:
@@ -104,23 +111,34 @@ class Plan:
         return replace(self, batch_length=batch_length, batches=batches, replications=replications)
 
     def weight(self, policy: Policy) -> float:
-        """The work of one event relative to a plain one: emergency rules read all open orders."""
-        item, demand = self.item, self.item.demand
-        if not (KINDS[policy.kind].emergency or item.regular.lead_time_sd):
-            return 1.0
-        size = max(policy.batch(), item.regular.smallest_order, demand.mean / self.demand_rate)
+        """The work of one event relative to a plain one. Rules and random lead times read all open orders."""
+        item, demand, kind = self.item, self.item.demand, KINDS[policy.kind]
+        size = max(_usual_order(policy), item.regular.smallest_order, demand.mean / self.demand_rate)
         orders_per_time = min(demand.mean / size, 1 / self.review_period if self.review_period else math.inf)
-        return (2.8 + orders_per_time * item.regular.lead_time / 10) * KINDS[policy.kind].rule_cost
+        open_orders, weight = orders_per_time * item.regular.lead_time, 1.0
+        if item.regular.lead_time_sd:
+            weight += (2 + open_orders / 5) * orders_per_time / self.event_rate
+        if kind.emergency:
+            pause = self.review_step if kind.acts_between_reviews else self.review_period
+            asked = 1 / pause / self.event_rate if pause else 1.0
+            weight += (
+                asked * (1.2 + open_orders / 20) * kind.rule_cost * (1.5 if item.regular.lead_time_sd else 1)
+            )
+        return weight
 
     def operations(self, policy: Policy) -> float:
         return _OPERATIONS_PER_EVENT * self.events * self.weight(policy) + 20_000 * self.replications
 
 
+def _usual_order(policy: Policy) -> float:
+    top = policy.full_position()
+    return float(max(policy.batch(), top - getattr(policy, "reorder_point", top)))
+
+
 def outline(item: Item, policy: Policy) -> Plan:
     """The steps and time scale for an item that runs this policy or ones like it. It has no length yet."""
     demand, period = item.demand, policy.period(item)
-    reorder_point = getattr(policy, "reorder_point", policy.full_position())
-    order = max(policy.batch(), policy.full_position() - reorder_point, item.regular.smallest_order)
+    order = max(_usual_order(policy), item.regular.smallest_order)
     lead_time = item.regular.lead_time + 2 * item.regular.lead_time_sd
     return Plan(item, period, max(lead_time + period, max(order, demand.lump) / demand.mean))
 

@@ -17,7 +17,7 @@ ORDER = _record("due quantity placed promised arrives lead_time", "source serial
 BOOK = _record(
     "now level on_order buffer last_emergency last_regular demand_since_regular unserved "
     "next_arrival next_review next_closing next_boundary next_event",
-    "head tail serial reviews closings batch lost regular_draws emergency_draws logged",
+    "head tail serial reviews closings batch ran_short regular_draws emergency_draws logged",
 )
 
 # Sums over one batch of the run. The first row of a run's totals is its warm-up.
@@ -37,20 +37,21 @@ class Setup(NamedTuple):
     regular_rule: int
     """An index into `REGULAR_RULES`."""
     has_emergency: bool
+    quiet_above: float
     emergency_first: bool
     emergency_source: int
     fast_lead_time: float
     random_regular: bool
     random_emergency: bool
     loses_demand: bool
-    flows: bool
+    pauses_when_empty: bool
     batch: float
     """The fixed regular quantity, each of which bears the order cost; 0 when an order bears it once."""
     buffer_target: float
     decision_step: float
     """Under periodic review, the time between two decisions; 0 under continuous review."""
     decisions_per_review: int
-    every_review_is_a_cycle: bool
+    costs_over_time: bool
     first_closing: float
     arrival_lead: float
     """An arrival this long after a demand still counts as before it. Settles ties on a grid of steps."""

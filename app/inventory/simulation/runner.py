@@ -12,7 +12,7 @@ from app.inventory.errors import InputError
 from app.inventory.formulas.lots import stride
 from app.inventory.policies.kind import Policy, never
 from app.inventory.policies.registry import KINDS
-from app.inventory.rules.quantities import orderable
+from app.inventory.rules.quantities import orderable, slack
 from app.inventory.rules.state import BUFFER, EMERGENCY, NO_LOOKUP, terms_of
 from app.inventory.simulation.compiled import compiled_rule, engine
 from app.inventory.simulation.dispatch import REGULAR_RULES
@@ -42,22 +42,27 @@ class Runner:
         self.opening_stock = max(0.0, float(search.round_down(policy.full_position(), self._spacing(batch))))
         transfers, step = kind.action == "transfer", plan.review_step
         decision_step = step if kind.acts_between_reviews else plan.review_period
+        quiet = kind.quiet_above(policy, self.terms)
+        closes = bool(step) and item.costs_at_closings
         self.setup = Setup(
             regular_rule=REGULAR_RULES.index(kind.regular.rule),
             has_emergency=kind.emergency is not None,
+            quiet_above=float(quiet + 2 * slack(quiet)),
             emergency_first=kind.emergency_first,
             emergency_source=BUFFER if transfers else EMERGENCY,
             fast_lead_time=self.terms.buffer_lead_time if transfers else self.terms.emergency_lead_time,
             random_regular=item.regular.lead_time_sd > 0,
             random_emergency=bool(kind.emergency and not transfers and item.emergency_source.lead_time_sd),
-            loses_demand=item.unmet_demand == "lost" and not kind.buys_shortages,
-            flows=not (item.unit or step or replays),
+            loses_demand=kind.loses_demand(item),
+            pauses_when_empty=item.demand.is_smooth and not (step or replays),
             batch=float(batch),
             buffer_target=float(policy.buffer_target()),
             decision_step=float(decision_step),
             decisions_per_review=round(plan.review_period / decision_step) if step else 1,
-            every_review_is_a_cycle=bool(step and not batch and not hasattr(policy, "reorder_point")),
-            first_closing=step * (round(item.regular.lead_time / step % 1, 6) % 1 or 1) if step else math.inf,
+            costs_over_time=not closes,
+            first_closing=step * (round(item.regular.lead_time / step % 1, 6) % 1 or 1)
+            if closes
+            else math.inf,
             arrival_lead=0.0 if replays and not step else self._arrival_lead(),
             warm_up=float(plan.warm_up),
             batch_length=float(plan.batch_length),

@@ -57,13 +57,19 @@ def test_once_the_advice_is_entered_the_same_moment_asks_for_nothing_more(kind, 
             if action.action in ("order", "transfer"):
                 date = snapshot["as_of"] if dated_by == "ordered_at" else action.expected_at
                 entered = plus(entered, {"source": source, "quantity": action.quantity, dated_by: date})
+        if urgent.action == "expedite":
+            name = urgent.order_id
+            orders = [
+                order | {"expected_at": urgent.expected_at} if order.get("id") == name else order
+                for order in entered["open_orders"]
+            ]
+            entered = entered | {"open_orders": orders}
         if urgent.action == "transfer":
             entered["buffer_on_hand"] = max(0, round(policy["buffer_stock"] - urgent.quantity, 6))
         second = decided(item, policy, entered)
         acted += entered is not snapshot
         assert second.regular.action == "none" or policy.get("regular_cap"), second.reason
-        # Expediting moves one batch, and a second order may then be next in line.
-        assert second.emergency.action == "none" or urgent.action == "expedite", (first.reason, second.reason)
+        assert second.emergency.action == "none", (first.reason, second.reason)
     assert acted > 5
 
 
@@ -79,7 +85,8 @@ def test_an_order_months_away_hides_no_stockout(kind):
 
 @pytest.mark.parametrize(("late", "expected"), [(0.2, 1), (3, 3), (400, None)])
 def test_a_late_order_stays_in_the_position_with_a_later_arrival(kind, late, expected):
-    for item, policy, snapshot in situations(kind, 8):
+    # Where lead times vary, the risk before the next order also weighs how late the order already is.
+    for item, policy, snapshot in situations(kind, 8, regular__lead_time_sd=0):
         order = {"quantity": 9, "ordered_at": day(-500)}
         overdue = decided(item, policy, plus(snapshot, order | {"expected_at": day(-late)}))
         punctual = decided(

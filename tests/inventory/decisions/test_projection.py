@@ -50,8 +50,12 @@ def test_the_projection_shows_the_orders_that_the_decision_advises(kind):
         assert (first.without_advice.mean, first.position) == pytest.approx(
             (decision.inventory_level, decision.inventory_position)
         )
-        if urgent.action != "expedite":
-            assert last.with_advice.mean - last.without_advice.mean == pytest.approx(bought)
+        gained = last.with_advice.mean - last.without_advice.mean
+        if KINDS[kind].loses_demand(Item(**item)):
+            # Some of what was bought is sold to customers who would otherwise have gone away.
+            assert -1e-9 <= gained <= 1.01 * (bought + urgent.quantity) + 1e-9
+        elif urgent.action != "expedite":
+            assert gained == pytest.approx(bought)
         if urgent.quantity:
             assert urgent.expected_at in [arrival.at for arrival in projection.arrivals if arrival.advised]
         assert all(stage.with_advice.low >= stage.without_advice.low - 1e-9 for stage in projection.stages)

@@ -48,10 +48,7 @@ def test_simulation_agrees_with_the_exact_single_source_formulas(kind, distribut
     random = Random(f"{kind} {distribution} {review_period}")
     item = random_item(random, distribution, review_period=review_period)
     policy = random_policy(random, kind, item)
-    # The textbook cycle service leaves out how far a large order jumps past the reorder point.
-    textbook = kind in ("rq", "base_stock") and distribution != "poisson" and not review_period
-    names = [name for name in FIGURES if not (textbook and name == "cycle_service")]
-    assert_agrees(evaluated(item, policy, method="exact"), simulated(item, policy, horizon=20_000), names)
+    assert_agrees(evaluated(item, policy, method="exact"), simulated(item, policy, horizon=20_000), FIGURES)
 
 
 @pytest.mark.parametrize("seed", range(8))

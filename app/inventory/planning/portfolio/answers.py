@@ -100,6 +100,8 @@ class Portfolio(Totals):
     """The items' own if they share one, else `day`."""
     service_half_width: float
     """Of the 95% interval, where policies were simulated."""
+    service_if_decided_daily: float | None = None
+    """Where one decision a day would cost the group more than a point: its service then."""
     lower_bound: float
     """No mix of the policies considered reaches this service with a lower objective."""
     method: Literal["exact", "local_search"]

@@ -8,9 +8,10 @@ from app.inventory.item import Item, Service
 from app.inventory.planning.answers import Evaluation
 from app.inventory.planning.portfolio.answers import PortfolioOptions
 from app.inventory.planning.portfolio.menus import Menu
+from app.inventory.planning.tuning.confirmation import confirmation_plan, run_fresh
 from app.inventory.planning.tuning.local_search import LocalSearch
 from app.inventory.planning.tuning.race import race
-from app.inventory.planning.tuning.tune import BUDGETS, confirmation_plan, run_fresh, search_for
+from app.inventory.planning.tuning.tune import BUDGETS, search_for
 from app.inventory.policies import dual_index
 from app.inventory.policies.kind import Policy
 from app.inventory.policies.options import RunOptions
@@ -45,10 +46,8 @@ def with_emergency_policies(
         )
         if searches := _searches(priced, options):
             plan, settings = outline(priced, searches[0].starts[0]), RunOptions(seed=options.seed)
-            search, policy = race(
-                searches, plan, _SEARCHING * budget / len(_PRICE_FACTORS), settings
-            ).finalists[0]
-            found += [policy, *filter(None, (search.raised(policy, shift) for shift in _SHIFTS))]
+            search = race(searches, plan, _SEARCHING * budget / len(_PRICE_FACTORS), settings).finalists[0]
+            found += [search.best, *filter(None, (search.panel.raised(search.best, by) for by in _SHIFTS))]
     found = list(dict.fromkeys(found))
     runs = [
         _simulated(item, policy, _MEASURING * budget / len(found), options, MENU_STREAM) for policy in found

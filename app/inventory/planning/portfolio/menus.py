@@ -96,7 +96,8 @@ def as_planned(member: Member, goal: Goal) -> Item:
         require_holding_cost(member)
     elif member.holding_cost is None and member.holding_rate is None:
         changes["holding_cost"] = 0.0
-    return member.model_copy(update=changes)
+    item = member.model_copy(update=changes)
+    return item if goal.objective == "total_cost" and item.backorder else item.without_planned_waits()
 
 
 def exactly(item: Item, policy: Policy) -> Evaluation:
@@ -139,7 +140,9 @@ def _batch_rows(exposure: Exposure, quantity: float) -> Floats:
     item = exposure.item
     spacing = float(stride(item, quantity))
     low = max(exposure.before.low, 0.0) - quantity + spacing
-    low, high = max(low, 0.0) if item.unmet_demand == "lost" else low, exposure.after.high + lattice(item)
+    floor = 0.0 if item.unmet_demand == "lost" else item.reorder_floor
+    low = max(low, float(search.round_down(floor, spacing)) if floor > -np.inf else floor)
+    high = exposure.after.high + lattice(item)
     if spacing and (high - low) / spacing <= _POINTS:
         points = np.arange(search.round_up(low, spacing), max(low, high) + spacing, spacing)
     else:
@@ -153,7 +156,13 @@ def _batch_rows(exposure: Exposure, quantity: float) -> Floats:
     on_hand = batches.stock(exposure, points, quantity)[0]
     cost = batches.cost(exposure, points, quantity) * item.day
     rows = np.column_stack(
-        [points, np.full(len(points), quantity), service, on_hand * item.regular.unit_cost, cost]
+        [
+            np.maximum(points, floor),
+            np.full(len(points), quantity),
+            service,
+            on_hand * item.regular.unit_cost,
+            cost,
+        ]
     )
     return rows[: np.searchsorted(np.maximum.accumulate(service), 1 - 1e-10) + 1]
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from app.inventory import work
 from app.inventory.errors import InputError, policy_in_range
+from app.inventory.formulas.assumptions import MATERIAL
 from app.inventory.formulas.objective import require_premium
 from app.inventory.item import DAYS, TimeUnit
 from app.inventory.planning.answers import Evaluation
@@ -19,9 +20,11 @@ from app.inventory.planning.portfolio.answers import Allocation, Goal, LeftOut, 
 from app.inventory.planning.portfolio.dual_source import checked, with_emergency_policies
 from app.inventory.planning.portfolio.knapsack import Packing
 from app.inventory.planning.portfolio.menus import Menu
+from app.inventory.planning.practice import daily_fill_rate
 from app.inventory.policies.kind import Policy
+from app.inventory.policies.options import RunOptions
 from app.inventory.policies.registry import KINDS
-from app.inventory.results import Notice, counted, figure, notice
+from app.inventory.results import Notice, counted, figure, notice, percent
 
 T = TypeVar("T")
 
@@ -101,11 +104,23 @@ def plan_portfolio(
         evaluation.half_width.fill_rate or 0.0 if evaluation.half_width else 0.0
         for _, evaluation in evaluations
     ]
+    daily, run = 0.0, RunOptions(seed=goal.options.seed)
+    for menu, one in zip(offered, allocations, strict=True):
+        work.meter().spent = 0.0
+        daily += one.weight * daily_fill_rate(menu.item, one.policy, one.performance, run)
+    warnings = _warnings(members, [evaluation for _, evaluation in evaluations], totals, goal, len(left_out))
+    if suffers := service - daily > MATERIAL:
+        message = (
+            f"With one decision a day, the group's service is {percent(daily)}, not {percent(service)}. If "
+            "that is how you work, give the items a review_period of one day, and plan again."
+        )
+        warnings.append(notice("daily_decisions_cost_service", message))
     return Portfolio(
         **dict(totals),
         objective=goal.objective,
         time_unit=time_unit,
         service_half_width=float(np.linalg.norm(weights * widths)),
+        service_if_decided_daily=daily if suffers else None,
         lower_bound=min(
             ours, packing.lower_bound if not margin else group.knapsack.bound(goal.target or 0.0)
         ),
@@ -116,9 +131,7 @@ def plan_portfolio(
         curve=group.curve(),
         items=allocations,
         left_out=list(left_out),
-        warnings=_warnings(
-            members, [evaluation for _, evaluation in evaluations], totals, goal, len(left_out)
-        ),
+        warnings=warnings,
     )
 
 

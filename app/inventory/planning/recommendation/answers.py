@@ -80,4 +80,8 @@ class Recommendation(Model):
     frontier: list[FrontierPoint] | None = None
     break_even_premium: float | None = None
     """The highest premium per unit at which an emergency policy was found to match the baseline."""
+    if_decided_daily: Performance | None = None
+    """Where one decision a day would cost more than a point of service: the figures then."""
+    cost_over_time: float | None = None
+    """Where costing stock as time passes would change the cost by over a tenth: that cost."""
     warnings: list[Notice]

@@ -8,19 +8,25 @@ from app.inventory.item import Item
 from app.inventory.planning.evaluation import target_missed
 from app.inventory.planning.recommendation.answers import RecommendOptions, Skipped
 from app.inventory.planning.recommendation.eligibility import BASELINE, entrants, solve_options
+from app.inventory.planning.tuning.confirmation import Tuned, choice_of, confirmation_plan, run_fresh, settle
 from app.inventory.planning.tuning.local_search import LocalSearch
-from app.inventory.planning.tuning.race import race
-from app.inventory.planning.tuning.tune import BUDGETS, Tuned, confirm, confirmation_plan, run_fresh
+from app.inventory.planning.tuning.race import Result, race
+from app.inventory.planning.tuning.tune import BUDGETS
 from app.inventory.policies.kind import Policy
 from app.inventory.policies.options import RunOptions
+from app.inventory.policies.rq import RQ
 from app.inventory.simulation.plan import Plan, outline
 from app.inventory.simulation.statistics import ratio, total_costs
 
 # Shares of the budget.
-_SINGLE_SOURCE_RACE = 0.14
-_RACES = 0.76
-_CONFIRMATION = 0.11
-_OTHERS = 0.05
+_RACE = 0.68
+_CONFIRMATION = 0.13
+_AIMING = 0.04
+_OTHERS = 0.04
+# A side that is further behind the other is not worth putting right on its target.
+_CONTENDS = 0.01
+# Beyond these, only a policy that is clearly cheaper gets a long run.
+_MOST_REMATCHES = 1
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,7 @@ class Contest:
 def saving(item: Item, options: RunOptions, entry: Tuned, against: Tuned) -> tuple[float, float]:
     """The saving per time unit and its half-width, which is narrower for runs on the same demand."""
     amount = against.evaluation.performance.cost - entry.evaluation.performance.cost
-    if entry.totals is not None and against.totals is not None and entry.demand == against.demand:
+    if entry.totals is not None and against.totals is not None and entry.met_the_demand_of(against):
         ours, theirs = (
             total_costs(item, one.policy, totals, options.holding_in_transit)
             for one, totals in ((entry, entry.totals), (against, against.totals))
@@ -91,51 +97,103 @@ def hold_contest(item: Item, options: RecommendOptions) -> Contest:
         BUDGETS[options.effort],
         solve_options(BASELINE, options),
     )
-    plain = [search for search in field.searches if search.kind.emergency is None]
-    urgent = [search for search in field.searches if search.kind.emergency]
-    reference = next(
-        policy
-        for policy in (*(entry.policy for entry in field.exact), *(search.starts[0] for search in plain))
-        if policy.kind == BASELINE
-    )
-    rough_plan = outline(item, reference)
-    work.spend(4 * budget * bool(field.searches))
-    plain_share = 0.0 if not plain else _SINGLE_SOURCE_RACE if urgent else _RACES / 2
-    winners: list[tuple[LocalSearch, Policy]] = []
-    losers: list[Policy] = []
-    for searches, start, end in ((plain, 0.0, plain_share), (urgent, plain_share, _RACES)):
-        if searches:
-            with work.stage(start, end):
-                result = race(searches, rough_plan, (end - start) * budget, settings, protect=BASELINE)
-            kept = [
-                entry
-                for place, entry in enumerate(result.finalists)
-                if place == 0 or entry[1].kind == BASELINE
-            ]
-            winners += kept
-            losers += [
-                policy for search, policy in result.finalists if (search, policy) not in kept
-            ] + result.dropped
+    policies = (*(entry.policy for entry in field.exact), *(search.starts[0] for search in field.searches))
+    reference = next(policy for policy in policies if policy.kind == BASELINE)
+    rough_plan, result = outline(item, reference), Result([], [])
+    if field.searches:
+        work.spend(4 * budget)
+        with work.stage(0.0, _RACE):
+            result = race(field.searches, rough_plan, _RACE * budget, settings)
 
     # One plan for all winners puts them on the same demand.
-    heaviest = max([reference, *(policy for _, policy in winners)], key=rough_plan.weight)
+    heaviest = max([reference, *(search.best for search in result.finalists[:1])], key=rough_plan.weight)
     plan = confirmation_plan(rough_plan, heaviest, _CONFIRMATION * budget)
-    with work.stage(_RACES, 1 - _OTHERS):
-        confirmed = [confirm(plan, policy, settings, search.raised) for search, policy in winners]
+    with work.stage(_RACE, 1 - _OTHERS):
+        entries = [*field.exact, *_settled(result.finalists, field.exact, plan, settings, _AIMING * budget)]
+    settled = {entry.policy.kind for entry in entries}
+    losers = [choice_of([search]) for search in result.finalists if search.kind.name not in settled]
+    losers += result.dropped
     with work.stage(1 - _OTHERS, 1.0):
-        others = [
+        entries += [
             run_fresh(confirmation_plan(rough_plan, loser, _OTHERS * budget / len(losers)), loser, settings)
             for loser in losers
         ]
+    return _decided(item, settings, plan, entries, field.skipped)
 
-    entries = sorted([*field.exact, *confirmed], key=lambda entry: entry.policy.kind != BASELINE)
-    baseline, challenger = entries[0], None
-    for entry in entries[1:]:
-        if entry.has_emergency_rule:
-            challenger = (
-                entry if challenger is None or displaces(item, settings, entry, challenger) else challenger
-            )
-        elif displaces(item, settings, entry, baseline):
-            baseline = entry
-    rest = [entry for entry in entries if entry is not baseline and entry is not challenger]
-    return Contest(item, settings, plan, baseline, challenger, [*rest, *others], field.skipped)
+
+def _settled(
+    finalists: list[LocalSearch], exact: list[Tuned], plan: Plan, options: RunOptions, budget: float
+) -> list[Tuned]:
+    """The best policy of each side, one source and two, beginning with the side that leads."""
+    found: list[Tuned] = []
+    for plain in dict.fromkeys(search.kind.emergency is None for search in finalists):
+        side = [search for search in finalists if (search.kind.emergency is None) == plain]
+        arena = side[0].arena
+        least = min((entry.cost for entry in (*exact, *found)), default=math.inf)
+        if arena.promise(side[0].best) * arena.usual_cost <= least * (1 + _CONTENDS):
+            found.append(settle(side, plan, options, budget))
+        else:
+            found.append(settle(side, plan, options, budget / 2, runs=1))
+    return found
+
+
+def _decided(
+    item: Item, options: RunOptions, plan: Plan, entries: list[Tuned], skipped: list[Skipped]
+) -> Contest:
+    """A policy that lost early but looks best in its short run gets a long one, and the chance to win."""
+
+    def measured_fully(entry: Tuned) -> bool:
+        return entry.demand is None or entry.demand[0] is plan
+
+    def leader(among: list[Tuned]) -> Tuned | None:
+        """The cheapest on target. Within the noise of it, the first in the order of the kinds wins."""
+        on_target = [entry for entry in among if not target_missed(item, entry.evaluation)] or among[:1]
+        cheapest = min(on_target, key=lambda entry: entry.cost, default=None)
+        if cheapest is None or cheapest.has_emergency_rule:
+            return cheapest
+        return next(entry for entry in on_target if not displaces(item, options, cheapest, entry))
+
+    def contest() -> Contest:
+        full = sorted(filter(measured_fully, entries), key=lambda entry: entry.policy.kind != BASELINE)
+        baseline = leader([entry for entry in full if not entry.has_emergency_rule])
+        challenger = leader([entry for entry in full if entry.has_emergency_rule])
+        assert baseline is not None
+        others = [entry for entry in entries if entry is not baseline and entry is not challenger]
+        return Contest(item, options, plan, baseline, challenger, others, skipped)
+
+    def replace_entry(policy: Policy, stream: int | None) -> None:
+        entries[:] = [entry for entry in entries if entry.policy.kind != policy.kind]
+        entries.append(run_fresh(plan, policy, options, stream))
+
+    found = contest()
+    if idle := _as_plain(found):
+        replace_entry(idle, found.winner.demand[1] if found.winner.demand else None)
+        found = contest()
+    for rematch in range(len(entries)):
+        winner = found.winner
+        rivals = [
+            entry
+            for entry in found.others
+            if not measured_fully(entry)
+            and found.meets_target(entry)
+            and (entry.cost < winner.cost or not found.meets_target(winner))
+            and (rematch < _MOST_REMATCHES or displaces(item, options, entry, winner))
+        ]
+        if not rivals:
+            break
+        replace_entry(
+            min(rivals, key=lambda entry: entry.cost).policy, winner.demand[1] if winner.demand else None
+        )
+        found = contest()
+    return found
+
+
+def _as_plain(contest: Contest) -> Policy | None:
+    """A winner whose emergency rule never acts is a plain (R, Q) that the other race did not find."""
+    winner, policy = contest.winner, contest.winner.policy
+    if winner is contest.baseline or winner.totals is None or winner.totals["emergency_orders"].any():
+        return None
+    point = getattr(policy, "reorder_point", policy.full_position() - policy.batch())
+    if not policy.batch() or policy.buffer_target() or (point < 0 and contest.item.unmet_demand == "lost"):
+        return None
+    return RQ(kind="rq", reorder_point=point, order_quantity=policy.batch())

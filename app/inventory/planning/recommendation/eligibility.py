@@ -7,8 +7,9 @@ from app.inventory.errors import InputError
 from app.inventory.item import Item
 from app.inventory.planning.evaluation import require_costs
 from app.inventory.planning.recommendation.answers import RecommendOptions, Skipped
+from app.inventory.planning.tuning.confirmation import Tuned
 from app.inventory.planning.tuning.local_search import LocalSearch
-from app.inventory.planning.tuning.tune import Tuned, search_for, solved_exactly
+from app.inventory.planning.tuning.tune import search_for, solved_exactly
 from app.inventory.policies.kind import Kind
 from app.inventory.policies.options import SolveOptions
 from app.inventory.policies.registry import KINDS, OPTIONS

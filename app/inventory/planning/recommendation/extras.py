@@ -43,7 +43,7 @@ def frontier(contest: Contest, options: RecommendOptions) -> list[FrontierPoint]
             "shortage_cost": None,
         }
         with work.stage(index / len(_TARGETS), (index + 1) / len(_TARGETS)):
-            result = _contest_on(item.model_copy(update=changes), narrowed, options)
+            result = _contest_on(item.model_copy(update=changes).without_planned_waits(), narrowed, options)
         best = result.winner.evaluation.performance
         points.append(
             FrontierPoint(

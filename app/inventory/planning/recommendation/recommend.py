@@ -1,12 +1,11 @@
 """Turn a contest into a recommendation, with its reason."""
 
-from typing import Any
-
 from app.inventory import work
 from app.inventory.errors import InputError, policy_in_range
 from app.inventory.formulas.objective import require_holding_cost, require_reason_to_stock
 from app.inventory.item import Item
 from app.inventory.planning.evaluation import evaluate, require_costs, target_missed
+from app.inventory.planning.practice import caveats
 from app.inventory.planning.recommendation import extras
 from app.inventory.planning.recommendation.answers import (
     Candidate,
@@ -17,7 +16,7 @@ from app.inventory.planning.recommendation.answers import (
 from app.inventory.planning.recommendation.contest import Contest, hold_contest
 from app.inventory.planning.recommendation.eligibility import BASELINE
 from app.inventory.planning.solving import idle_policy
-from app.inventory.planning.tuning.tune import Tuned, confirmation_plan, run_fresh
+from app.inventory.planning.tuning.confirmation import Tuned, confirmation_plan, run_fresh
 from app.inventory.policies.kind import TUNED, Policy
 from app.inventory.policies.options import EvaluateOptions
 from app.inventory.policies.registry import KINDS
@@ -37,13 +36,15 @@ def recommend(item: Item, options: RecommendOptions, active: Policy | None = Non
     check_recommendable(item)
     if not item.demand.mean:
         return _without_demand(item)
+    if not item.backorder:
+        item = item.without_planned_waits()
     asked = options.frontier + options.break_even
     main = 1 / (1 + 0.6 * asked)
     with work.stage(0.0, main):
         contest = hold_contest(item, options)
     warnings: list[Notice] = []
     running = _measured(contest, active, warnings) if active else None
-    if running and running is not contest.winner:
+    if running and running is not contest.winner and not _waits_too_long(item, running.policy):
         contest = contest.joined_by(running)
     winner, baseline = contest.winner, contest.baseline
     saving, half_width = contest.saving(winner, baseline) if winner is not baseline else (0.0, 0.0)
@@ -56,10 +57,10 @@ def recommend(item: Item, options: RecommendOptions, active: Policy | None = Non
     )
     warnings += [*winner.evaluation.warnings, *target_missed(item, winner.evaluation)]
     if contest.challenger and winner is baseline:
-        warnings.append(
-            notice("emergency_does_not_pay", "No emergency policy that was tried beats the single source.")
-        )
-    further: dict[str, Any] = {}
+        message = "No emergency policy that was tried beats the single source by more than the noise."
+        warnings.append(notice("emergency_does_not_pay", message))
+    further, doubts = caveats(item, winner.policy, winner.evaluation.performance, contest.options)
+    warnings += doubts
     if running:
         gain, noise = contest.saving(winner, running) if running is not winner else (0.0, 0.0)
         fields = {**dict(_candidate(item, running)), "method": "active"}
@@ -83,6 +84,10 @@ def recommend(item: Item, options: RecommendOptions, active: Policy | None = Non
         warnings=warnings,
         **further,
     )
+
+
+def _waits_too_long(item: Item, policy: Policy) -> bool:
+    return bool(getattr(policy, "reorder_point", 0) < item.reorder_floor)
 
 
 def _candidate(item: Item, entry: Tuned) -> Candidate:
@@ -133,6 +138,11 @@ def _reason(contest: Contest) -> str:
         return (
             f"{rival}, which is {figure(saving, 3)} ± {figure(noise, 2)} ({percent(saving / cost)}) less "
             f"than {plain}.{usage}"
+        )
+    if contest.meets_target(challenger) and saving > 0:
+        return (
+            f"Take {plain}. With emergency orders, {rival}, but that saving is within the noise of "
+            f"± {figure(noise, 2)}."
         )
     if not contest.meets_target(challenger):
         verdict = "but misses the service target"

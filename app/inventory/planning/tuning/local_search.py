@@ -1,174 +1,192 @@
 """Improve one kind's parameters in an arena.
 
-Each round tries a few neighbours of the best policies so far. Half are drawn at random, which copes with
-the steps and plateaus of slow movers. Half are where a quadratic fitted to nearby results expects the best,
+Each round tries a few neighbours of the best policies so far. Some are drawn at random, which copes with
+the steps and plateaus of slow movers. The others are where a model of nearby results expects the best,
 which follows the narrow valleys where a lower reorder point trades against a bolder emergency rule.
 """
 
 import math
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from app.inventory.arrays import Floats
-from app.inventory.errors import InputError
 from app.inventory.item import Item
 from app.inventory.planning.tuning.arena import Arena
+from app.inventory.planning.tuning.knobs import Panel
+from app.inventory.planning.tuning.surface import Surface, Trials
 from app.inventory.policies.kind import Kind, Policy, Space
 
 _ROUND = 6
 _MOST_ROUNDS = 200
-_DRAWS = 200
-_FITTED = 60
-_CARRIED = 4
+_DRAWS = 160
 
 
 class LocalSearch:
     def __init__(self, kind: Kind[Any], item: Item, space: Space[Any], seed: int) -> None:
-        self.kind, self.item, self.knobs = kind, item, space.knobs
+        self.kind, self.item, self.panel = kind, item, Panel(kind, item, space.knobs)
         self.random = np.random.default_rng([seed, *kind.name.encode()])
-        self._place = cache(self._coordinates)
-        starts = (self._policy(start, self._snapped(self._place(start)[None])[0]) for start in space.starts)
+        starts = (self.panel.at(start, self.panel.place(start)) for start in space.starts)
         self.starts: list[Policy] = list(dict.fromkeys(filter(None, starts)))
         self.ranked = list(self.starts)
         """The policies tried in the latest arena, best first."""
         self.radius = 0.8
+        self._arena: Arena | None = None
+        self._moved: set[Policy] = set()
+        self._earlier: list[tuple[Arena, list[Policy]]] = []
 
-    def _coordinates(self, policy: Policy) -> Floats:
-        """A policy's coordinates, in which a step of 1 matters about equally for every knob."""
-        values = ((knob, max(getattr(policy, knob.name), knob.low)) for knob in self.knobs)
-        return np.array([(math.log(value) if knob.ratio else value) / knob.scale for knob, value in values])
+    @property
+    def best(self) -> Policy:
+        return self.ranked[0]
 
-    def _snapped(self, places: Floats) -> Floats:
-        """The nearest allowed parameter values for each row of coordinates."""
-        columns = []
-        for knob, place in zip(self.knobs, places.T, strict=True):
-            value = np.exp(np.clip(place * knob.scale, -25, 25)) if knob.ratio else place * knob.scale
-            # A real parameter keeps three digits of its scale: no run could tell finer ones apart.
-            step = knob.step or 10 ** (np.floor(np.log10(value if knob.ratio else knob.scale)) - 2)
-            columns.append(np.clip(np.round(np.round(value / step) * step, 9), knob.low, knob.high))
-        return np.asarray(np.array(columns).T + 0.0)
+    def enter(self, arena: Arena, count: int) -> None:
+        """Run the best policies so far in a new arena. Unlike ones go first: they are the real rivals."""
+        if self._arena is None:
+            carried = self.starts
+        else:
+            self._earlier.append((self._arena, self.ranked))
+            carried = list(dict.fromkeys([*self._niche_leaders()[: count - count // 3], *self.ranked]))[
+                :count
+            ]
+        self._arena, self.ranked, self._moved = arena, [], set()
+        self.consider(carried)
+        # Starts differ in how bold their emergency rule is, and compare only once all are near the target.
+        for _ in range(2 if carried is self.starts and self.item.service else 0):
+            carried = [moved for policy in carried if (moved := self._towards_target(policy))]
+            self.consider(carried)
 
-    def _policy(self, parent: Policy, values: Floats) -> Policy | None:
-        changes = {knob.name: float(value) for knob, value in zip(self.knobs, values, strict=True)}
-        try:
-            policy: Policy = self.kind.policy(**{**dict(parent), **changes})
-            self.kind.check(self.item, policy)
-        except (ValidationError, InputError):
+    @property
+    def arena(self) -> Arena:
+        assert self._arena is not None
+        return self._arena
+
+    def consider(self, policies: Sequence[Policy]) -> None:
+        arena = self.arena
+        arena.run(policies)
+        # Policies that act alike on this demand count once, or a plateau would crowd out every rival.
+        unlike = {
+            (arena.scores[policy].cost, arena.scores[policy].miss): policy
+            for policy in [*policies, *self.ranked]
+        }
+        self.ranked = sorted(unlike.values(), key=arena.merit)
+
+    def borrow(self, other: Policy) -> None:
+        """Try another kind's regular rule with this kind's own emergency rule."""
+        shared = {name: getattr(other, name, None) for name in ("reorder_point", "order_quantity")}
+        if other.kind != self.kind.name and all(shared.values()) and shared.keys() <= dict(self.best).keys():
+            mixed = (one.model_copy(update=shared) for one in dict.fromkeys([self.best, self.starts[0]]))
+            self.consider([found for one in mixed if (found := self.panel.at(one, self.panel.place(one)))])
+
+    def improve(self, budget: float, exploring: float = 0.5) -> None:
+        """`exploring` is the share of the runs that go to random moves."""
+        arena = self.arena
+        limit, price = arena.spent + budget, arena.price_of(self.best)
+        size = int(min(_ROUND, max(1, budget / price / 6)))
+        self.consider([])
+        for _ in range(_MOST_ROUNDS):
+            count = min(size, int((limit - arena.spent) / price))
+            if count < 1:
+                break
+            best, leaders = self.best, self._niche_leaders()
+            centre = leaders[min(int(self.random.exponential(0.9)), len(leaders) - 1)]
+            tried = self._promising(centre, int(self.random.binomial(count, 1 - exploring)))
+            if self.item.service and len(tried) < count:
+                tried += [policy for policy in self._hopeful() if policy not in tried]
+            for _ in range(count - len(tried)):
+                parent = self.ranked[min(int(self.random.exponential(1.2)), len(self.ranked) - 1)]
+                # Some leap, to get off a plateau where a rule never fires or a cap never binds.
+                leaps = self.random.random() < 0.6 * exploring
+                places = self._leaps(parent) if leaps else self._neighbours(parent, 8, self.radius)
+                tried += self._fresh(parent, self.panel.snapped(places), 1, tried)
+            if not tried and self.radius >= 1:
+                break
+            self.consider(tried)
+            growth = 2.0 if not tried else 1.25 if self.best != best else 0.82 ** (count / _ROUND)
+            self.radius = min(1.0, max(0.05, self.radius * growth))
+
+    def _towards_target(self, policy: Policy) -> Policy | None:
+        self._moved.add(policy)
+        if abs(self.arena.scores[policy].shortfall - self.arena.aim) < self.arena.noise:
             return None
-        return policy
+        moved = self.panel.raised(policy, self.arena.turn_needed(policy))
+        return None if moved in self.arena.scores else moved
 
-    def _neighbours(self, parent: Policy, count: int, reach: float) -> Floats:
-        """Parameter values around the parent. A whole-numbered knob can always move by one."""
-        finest = [
-            knob.step / knob.scale / (getattr(parent, knob.name) if knob.ratio else 1) for knob in self.knobs
-        ]
-        widths = np.maximum(reach * self.radius, 0.7 * np.array(finest))
-        moves = self.random.standard_normal((count, len(widths))) * widths
-        moves *= self.random.random(moves.shape) < 0.75
-        return self._snapped(self._place(parent) + moves)
+    def _hopeful(self) -> list[Policy]:
+        """A move that looks bad only because it is off target gets a second chance, on target."""
+        arena = self.arena
+        for policy in sorted((one for one in self.ranked if one not in self._moved), key=arena.hope)[:4]:
+            if arena.hope(policy) < arena.merit(self.best) and (moved := self._towards_target(policy)):
+                return [moved]
+        return []
+
+    def _niche_leaders(self) -> list[Policy]:
+        """The best policy for each setting of the coarse knobs, by what it would cost once on target."""
+        leaders: dict[tuple[Any, ...], Policy] = {}
+        for policy in self.ranked[: 4 * _ROUND]:
+            leaders.setdefault(self.panel.niche(policy), policy)
+        return [self.best, *sorted(list(leaders.values())[1:], key=self.arena.promise)]
+
+    def _neighbours(self, parent: Policy, count: int, radius: Floats | float) -> Floats:
+        """Places around the parent. A whole-numbered knob can always move by one."""
+        place = self.panel.place(parent)
+        widths = np.maximum(radius, 0.7 * self.panel.smallest_turns(place))
+        moves = self.random.standard_normal((count, len(place))) * widths
+        return np.asarray(place + moves * (self.random.random(moves.shape) < 0.7))
 
     def _leaps(self, parent: Policy) -> Floats:
         """The parent with one knob moved far: at random, or to its value in one of the starts."""
-        places = np.tile(self._place(parent), (8, 1))
+        places = np.tile(self.panel.place(parent), (4, 1))
         for place in places:
-            knob, start = (
-                self.random.integers(len(place)),
-                self.starts[self.random.integers(len(self.starts))],
-            )
-            borrowed = self.random.random() < 0.5
-            place[knob] = (
-                self._place(start)[knob] if borrowed else place[knob] + 2 * self.random.standard_normal()
-            )
-        return self._snapped(places)
+            knob = self.random.integers(len(place))
+            if self.random.random() < 0.4:
+                place[knob] = self.panel.place(self.starts[self.random.integers(len(self.starts))])[knob]
+            else:
+                place[knob] += 2 * self.random.standard_normal()
+        return places
 
-    def _fresh(
-        self, parent: Policy, rows: Floats, count: int, known: Sequence[Policy], arena: Arena
-    ) -> list[Policy]:
+    def _fresh(self, parent: Policy, rows: Floats, count: int, known: Sequence[Policy]) -> list[Policy]:
         found: list[Policy] = []
-        for row in list(dict.fromkeys(map(tuple, rows.tolist())))[: 8 * count]:
-            policy = self._policy(parent, np.array(row))
-            if policy and policy not in arena.scores and policy not in known:
+        for row in list(dict.fromkeys(map(tuple, rows.tolist())))[: 12 * count]:
+            policy = self.panel.policy(parent, row)
+            if policy and policy not in self.arena.scores and policy not in known:
                 found.append(policy)
             if len(found) >= count:
                 break
         return found
 
-    def _promising(self, arena: Arena, count: int) -> list[Policy]:
-        best, size = self.ranked[0], len(self.knobs)
-        names = {knob.name for knob in self.knobs}
-        others = [name for name, _ in best if name not in names]
-        kin = [
-            policy
-            for policy in self.ranked[:_FITTED]
-            if all(getattr(policy, name) == getattr(best, name) for name in others)
-        ]
-        if len(kin) < size + 3:
+    def _trials(self, like: Policy) -> Trials:
+        family, rows = self.panel.family(like), []
+        for arena, ranked in [*self._earlier[-2:], (self.arena, self.ranked)]:
+            least = arena.merit(ranked[0])
+            for policy in ranked[:60]:
+                if self.panel.family(policy) == family:
+                    score = arena.scores[policy]
+                    outcome = score.relative_cost, score.shortfall, arena.length, arena.merit(policy) - least
+                    rows.append((self.panel.place(policy), outcome))
+        figures = np.array([outcome for _, outcome in rows])
+        return Trials(np.array([place for place, _ in rows]), figures[:, :2], *figures[:, 2:].T)
+
+    def _promising(self, centre: Policy, count: int) -> list[Policy]:
+        arena, panel, place = self.arena, self.panel, self.panel.place(centre)
+        if not count or len((trials := self._trials(centre)).places) < len(place) + 3:
             return []
-        centre = self._place(best)
-        places = np.array([self._place(policy) for policy in kin]) - centre
-        distances = np.linalg.norm(places, axis=1)
-        scale = np.sort(distances)[: size * (size + 3)][-1] + 1e-9
-        merits = np.array([arena.merit(policy) for policy in kin])
-        excess = (merits - merits[0]) / (np.median(merits - merits[0]) + 1e-12 * abs(merits[0]) + 1e-300)
-        weights = np.exp(-((distances / scale) ** 2) / 2) / (1 + excess)
-        features = _quadratic(places / scale) * weights[:, None]
-        ridge = 1e-4 * np.diag([0.0] + [1.0] * (features.shape[1] - 1))
-        rows = self._neighbours(best, _DRAWS, 1.2)
-        columns = [
-            np.log(np.maximum(row, 1e-300)) if knob.ratio else row
-            for knob, row in zip(self.knobs, rows.T, strict=True)
-        ]
-        candidates = _quadratic((np.array(columns).T / [knob.scale for knob in self.knobs] - centre) / scale)
-
-        def predicted(values: list[float]) -> Floats:
-            fitted = np.linalg.solve(features.T @ features + ridge, features.T @ (np.array(values) * weights))
-            return np.asarray(candidates @ fitted)
-
-        expected = predicted([arena.scores[policy].cost for policy in kin])
+        surface = Surface(trials, place)
+        radii = min(1.0, max(self.radius, surface.reach / 3)) * self.random.uniform(0, 1, (_DRAWS, 1))
+        places = np.vstack([place, self._neighbours(centre, _DRAWS, radii)])
         if self.item.service:
-            expected = arena.merit_of(expected, predicted([arena.shortfall(policy) for policy in kin]))
-        return self._fresh(best, rows[np.argsort(expected, kind="stable")], count, [], arena)
-
-    def _try(self, arena: Arena, policies: Sequence[Policy], earlier: Sequence[Policy]) -> None:
-        arena.run(policies)
-        # Policies that act alike on this demand count once, or a plateau would crowd out every rival.
-        unlike = {
-            (arena.scores[policy].cost, arena.scores[policy].miss): policy for policy in [*policies, *earlier]
-        }
-        self.ranked = sorted(unlike.values(), key=arena.merit)
-
-    def improve(self, arena: Arena, budget: float) -> None:
-        limit, runs = arena.spent + budget, max(1, int(budget / arena.price_of(self.ranked[0])))
-        carried = len(self.starts) if self.ranked == self.starts else max(_CARRIED, runs // 5)
-        self._try(arena, self.ranked[: min(carried, runs)], [])
-        for _ in range(_MOST_ROUNDS):
-            count = min(_ROUND, int((limit - arena.spent) / arena.price_of(self.ranked[0])))
-            if count < 1:
-                break
-            best = self.ranked[0]
-            tried = self._promising(arena, (count + 1) // 2)
-            for turn in range(count - len(tried)):
-                parent = self.ranked[min(int(self.random.exponential(1.2)), len(self.ranked) - 1)]
-                # Every third leaps, to get off a plateau where a rule never fires or a cap never binds.
-                rows = self._leaps(parent) if turn % 3 == 2 else self._neighbours(parent, 8, 1.0)
-                tried += self._fresh(parent, rows, 1, tried, arena)
-            if not tried and self.radius >= 1:
-                break
-            self._try(arena, tried, self.ranked)
-            growth = 2.0 if not tried else 1.25 if self.ranked[0] != best else 0.8
-            self.radius = min(1.0, max(0.04, self.radius * growth))
-
-    def raised(self, policy: Policy, amount: float) -> Policy | None:
-        """The policy with its first knob moved by this much of its scale, and by at least one step."""
-        knob, place = self.knobs[0], self._coordinates(policy)
-        place[0] += math.copysign(max(abs(amount), knob.step / knob.scale), amount)
-        return self._policy(policy, self._snapped(place[None])[0])
-
-
-def _quadratic(places: Floats) -> Floats:
-    first, second = np.triu_indices(places.shape[1])
-    return np.column_stack([np.ones(len(places)), places, places[:, first] * places[:, second]])
+            snapped = panel.places_of(panel.snapped(places))
+            places = np.vstack([places, surface.onto(snapped, arena.aim, panel.fine(place))])
+        rows = panel.snapped(places)
+        places = panel.places_of(rows)
+        # The model is trusted less, the further it has to look.
+        doubt = 0.002 * (np.linalg.norm(places - place, axis=1) / surface.reach) ** 2
+        merits = arena.merits_of(*surface.at(places).T) + doubt
+        found: list[Policy] = []
+        for _ in range(count):
+            order = np.argsort(merits, kind="stable")[:48]
+            found += self._fresh(centre, rows[order], 1, found)
+            if found:
+                near = np.linalg.norm(places - panel.place(found[-1]), axis=1) < self.radius / 2
+                merits = np.where(near, math.inf, merits)
+        return found

@@ -12,102 +12,86 @@ from app.inventory.policies.options import RunOptions
 from app.inventory.simulation.plan import Plan
 from app.inventory.simulation.streams import FIRST_SEARCH_STREAM
 
-_REPAIRS = 5
-
 
 @dataclass(frozen=True)
 class _Heat:
     share: float
     """Of the budget."""
     runs: int
-    """For each search."""
-    survivors: int
+    """For each search that goes on."""
+    places: int
+    """The most searches that go on."""
+    lag: float
+    """The share by which one of them may be behind the leader."""
+    exploring: float
 
 
-_HEATS = (_Heat(0.30, 100, 5), _Heat(0.22, 48, 3), _Heat(0.20, 24, 2))
-_FINAL_SHARE = 0.28
-_FINAL_RUNS = 7
+_HEATS = (
+    _Heat(0.26, 80, 99, math.inf, 0.55),
+    _Heat(0.25, 50, 5, 0.12, 0.45),
+    _Heat(0.24, 28, 3, 0.04, 0.3),
+    _Heat(0.25, 14, 2, 0.015, 0.15),
+)
+# The share of its usual runs for a search that only stays to represent its side.
+_STAYING = 0.4
 
 
 @dataclass(frozen=True)
 class Result:
-    finalists: list[tuple[LocalSearch, Policy]]
-    """Each surviving search with its choice, best first."""
+    finalists: list[LocalSearch]
+    """Best first, with at least one of each side that had any: one source, and two. They share an arena."""
     dropped: list[Policy]
     """The best of each other search, when it was dropped."""
 
 
-def race(
-    searches: Sequence[LocalSearch], outline: Plan, budget: float, options: RunOptions, protect: str = ""
-) -> Result:
-    """The kind named by `protect` is never dropped."""
-    alive, done = list(searches), 0.0
+def race(searches: Sequence[LocalSearch], outline: Plan, budget: float, options: RunOptions) -> Result:
+    alive, done, usual_cost = list(searches), 0.0, 0.0
     dropped: list[Policy] = []
     for number, heat in enumerate(_HEATS):
-        arena = _arena(alive, outline, heat.share * budget, heat.runs, options, number)
-        weights = [math.sqrt(arena.price_of(search.ranked[0])) * len(search.knobs) for search in alive]
-        for search, weight in zip(alive, weights, strict=True):
-            share = heat.share * weight / sum(weights)
-            search.improve(arena, share * budget)
-            done += share
-            work.meter().report(done)
-        alive.sort(key=lambda search: arena.merit(search.ranked[0]))
-        leader = arena.merit(alive[0].ranked[0])
-        # A kind far behind stays behind, and its share is better spent on the close calls.
-        close = [
-            search
+        stream, rough, left = FIRST_SEARCH_STREAM + 2 * number, heat is not _HEATS[-1], heat.share * budget
+        events = _events(alive[: heat.places + 1], outline, left, heat.runs)
+        arena = Arena(outline, events, options, stream, rough, usual_cost)
+        # A search fits the luck of its own arena, so it is judged on the next one's demand.
+        for place, search in enumerate(alive):
+            search.enter(arena, max(3, heat.runs // 8) if place < heat.places else 2)
+        alive.sort(key=lambda search: arena.merit(search.best))
+        leader, contenders = alive[0].best, _contenders(alive, arena, heat) if number else alive
+        sides = {search.kind.emergency is None: search for search in reversed(alive)}.values()
+        kept = [search for search in alive if search in contenders or search in sides]
+        dropped, alive = [search.best for search in alive if search not in kept] + dropped, kept
+        left -= arena.spent
+        if (longer := _events(contenders, outline, left, heat.runs)) > 2 * events:
+            arena = Arena(outline, longer, options, stream + 1, rough, arena.usual_cost)
+            for search in alive:
+                search.enter(arena, max(3, heat.runs // 8))
+            left -= arena.spent
+        if not rough:
+            arena.hold_to(0.0)
+        weights = [
+            math.sqrt(arena.price_of(search.best))
+            * len(search.panel.knobs)
+            * (1 if search in contenders else _STAYING)
             for search in alive
-            if arena.merit(search.ranked[0]) <= leader + abs(leader) * 0.15 / 2**number
         ]
-        kept = [
-            search for search in alive if search in close[: heat.survivors] or search.kind.name == protect
-        ]
-        dropped = [search.ranked[0] for search in alive if search not in kept] + dropped
-        alive = kept
-    arena = _arena(alive, outline, _FINAL_SHARE * budget, _FINAL_RUNS, options, len(_HEATS))
-    choices = [(search, _choose(search, arena)) for search in alive]
-    work.meter().report(1.0)
-    return Result(sorted(choices, key=lambda choice: _standing(arena, choice[1])), dropped)
+        for search, weight in zip(alive, weights, strict=True):
+            if number and rough:
+                search.borrow(leader)
+            search.improve(left * weight / sum(weights), heat.exploring)
+            done += heat.share * weight / sum(weights)
+            work.meter().report(done)
+        alive.sort(key=lambda search: arena.merit(search.best))
+        usual_cost = max(arena.scores[alive[0].best].cost, 0.1 * arena.usual_cost)
+    return Result(alive, dropped)
 
 
-def _arena(
-    alive: Sequence[LocalSearch], outline: Plan, budget: float, runs: int, options: RunOptions, number: int
-) -> Arena:
-    weight = sum(outline.weight(search.ranked[0]) for search in alive)
-    events = max(budget / runs - OVERHEAD * len(alive), budget / runs / 2, OVERHEAD * weight / 8) / weight
-    return Arena(outline, events, options, FIRST_SEARCH_STREAM + number, rough=number < len(_HEATS) - 1)
+def _contenders(ranked: list[LocalSearch], arena: Arena, heat: _Heat) -> list[LocalSearch]:
+    """Kinds whose emergency rule has fallen silent are all the same plain policy, and share one place."""
+    limit = arena.merit(ranked[0].best) + heat.lag
+    close = [search for search in ranked if arena.promise(search.best) <= limit]
+    silent = [search for search in close if search.kind.emergency and not arena.scores[search.best].acts]
+    return [search for search in close if search not in silent[1:]][: heat.places]
 
 
-def _standing(arena: Arena, policy: Policy) -> tuple[bool, float]:
-    met = arena.meets_target(policy)
-    return not met, arena.scores[policy].cost if met else arena.scores[policy].miss
-
-
-def _choose(search: LocalSearch, arena: Arena) -> Policy:
-    """The cheapest of the search's best that meets the target with a margin, after moving them onto it."""
-    tried = search.ranked[: 4 if arena.item.service else _FINAL_RUNS - 1]
-    arena.run(tried)
-    if arena.item.service:
-        tried += _onto_target(search, arena, min(tried, key=arena.merit))
-    best, start = min(tried, key=lambda policy: _standing(arena, policy)), search.starts[0]
-    # The start comes from a formula's optimum, which a noisy search should have to beat clearly.
-    arena.run([start])
-    if arena.meets_target(start) and not (arena.meets_target(best) and arena.beats(best, start)):
-        return start
-    return best
-
-
-def _onto_target(search: LocalSearch, arena: Arena, policy: Policy) -> list[Policy]:
-    """Move the first knob until the policy meets the target with little to spare."""
-    tried: list[Policy] = []
-    # One scale of stock changes the share missed by a factor of about e^1.7.
-    for attempt in range(_REPAIRS):
-        excess, met = arena.shortfall(policy) + 2.3 * arena.noise, arena.meets_target(policy)
-        if met and (tried or excess > -0.01):
-            break
-        moved = search.raised(policy, excess / 2.5 if met else max(excess, 0.01) / 1.5 * 1.5**attempt)
-        if moved is None or moved == policy:
-            break
-        arena.run([moved])
-        tried.append(policy := moved)
-    return tried
+def _events(alive: Sequence[LocalSearch], outline: Plan, budget: float, runs: int) -> float:
+    weight = sum(outline.weight(search.best) for search in alive)
+    return max(budget / runs - OVERHEAD * len(alive), budget / runs / 2, OVERHEAD * weight / 8) / weight

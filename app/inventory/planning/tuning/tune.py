@@ -1,45 +1,25 @@
 """Tune one kind, and confirm the result on demand that the search never saw."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
 from typing import Any
 
 from app.inventory import work
 from app.inventory.errors import InputError, NotApplicableError
 from app.inventory.item import Item
-from app.inventory.planning.answers import Evaluation
-from app.inventory.planning.evaluation import assess, from_run, target_missed
+from app.inventory.planning.evaluation import assess
 from app.inventory.planning.tuning.arena import sized
+from app.inventory.planning.tuning.confirmation import Tuned, confirmation_plan, settle
 from app.inventory.planning.tuning.local_search import LocalSearch
 from app.inventory.planning.tuning.race import race
-from app.inventory.policies.kind import Kind, Policy, Proposal
-from app.inventory.policies.options import Effort, RunOptions, SolveOptions
-from app.inventory.policies.registry import KINDS
-from app.inventory.simulation.plan import Plan, outline
-from app.inventory.simulation.runner import Records
-from app.inventory.simulation.simulate import replicate
-from app.inventory.simulation.streams import FIRST_CONFIRMATION_STREAM
+from app.inventory.policies.kind import Kind, Proposal
+from app.inventory.policies.options import Effort, SolveOptions
+from app.inventory.rules.quantities import orderable
+from app.inventory.simulation.plan import outline
 
 # What a recommendation may take, counted in demands of a plain (R, Q) simulation. One kind gets half.
-BUDGETS: dict[Effort, float] = {"quick": 15e6, "standard": 150e6, "thorough": 1200e6}
-_CONFIRMATION_SHARE = 0.15
-_CONFIRMATIONS = 4
+BUDGETS: dict[Effort, float] = {"quick": 15e6, "standard": 200e6, "thorough": 1200e6}
+_RACE, _CONFIRMATION, _AIMING = 0.64, 0.13, 0.05
 _FEWEST_RUNS = 20
-_REPLICATIONS = 4
-
-
-@dataclass(frozen=True)
-class Tuned:
-    policy: Policy
-    evaluation: Evaluation
-    totals: Records | None = None
-    """Of the confirming run; None when a formula was exact."""
-    demand: tuple[Plan, int] | None = None
-    """The plan and stream of that run. Runs that agree in both met the same demand."""
-
-    @property
-    def has_emergency_rule(self) -> bool:
-        return KINDS[self.policy.kind].emergency is not None
 
 
 def solved_exactly(kind: Kind[Any], item: Item, options: SolveOptions) -> Tuned | None:
@@ -50,7 +30,13 @@ def solved_exactly(kind: Kind[Any], item: Item, options: SolveOptions) -> Tuned 
     try:
         proposal = solver.propose(item, options)
         assert isinstance(proposal, Proposal)
-        return Tuned(proposal.policy, assess(item, proposal.policy, "exact", options, insist=True))
+        policy, source = proposal.policy, item.regular
+        whole = orderable(policy.batch(), source.min_quantity, source.multiple, math.inf)
+        if whole > policy.batch() * (1 + 1e-9) and not item.unit:
+            # Decisions round a flow's batch up, so the reorder point is chosen for the batch that they order.
+            fixed = item.model_copy(update={"regular": source.model_copy(update={"order_quantity": whole})})
+            return solved_exactly(kind, fixed, options)
+        return Tuned(policy, assess(item, policy, "exact", options, insist=True))
     except NotApplicableError:
         return None
 
@@ -74,41 +60,14 @@ def search_for(kind: Kind[Any], item: Item, options: SolveOptions) -> LocalSearc
     return search
 
 
-def tune(kind: Kind[Any], item: Item, options: SolveOptions) -> Tuned:
+def tune(kind: Kind[Any], item: Item, options: SolveOptions, budget: float | None = None) -> Tuned:
     if exact := solved_exactly(kind, item, options):
         return exact
-    search, budget = search_for(kind, item, options), BUDGETS[options.effort] / 2
-    work.spend(4 * budget)
+    search, budget = search_for(kind, item, options), budget or BUDGETS[options.effort] / 2
+    work.spend(4 * _RACE * budget)
     plan = outline(item, search.starts[0])
-    with work.stage(0.0, 1 - _CONFIRMATION_SHARE):
-        [(_, policy)] = race([search], plan, (1 - _CONFIRMATION_SHARE) * budget, options).finalists
-    with work.stage(1 - _CONFIRMATION_SHARE, 1.0):
-        return confirm(
-            confirmation_plan(plan, policy, _CONFIRMATION_SHARE * budget), policy, options, search.raised
-        )
-
-
-def confirmation_plan(plan: Plan, policy: Policy, budget: float) -> Plan:
-    return sized(plan, budget / plan.weight(policy), _REPLICATIONS)
-
-
-def run_fresh(plan: Plan, policy: Policy, options: RunOptions, stream: int | None = None) -> Tuned:
-    stream = stream or FIRST_CONFIRMATION_STREAM
-    totals = replicate(plan, policy, (options.seed, stream))
-    return Tuned(policy, from_run(plan, policy, totals, options), totals, (plan, stream))
-
-
-def confirm(
-    plan: Plan, policy: Policy, options: RunOptions, raised: Callable[[Policy, float], Policy | None]
-) -> Tuned:
-    """Simulate on fresh streams.
-
-    A policy that misses its target there is raised, and tried on others again.
-    """
-    for attempt in range(_CONFIRMATIONS):
-        tuned = run_fresh(plan, policy, options, FIRST_CONFIRMATION_STREAM + attempt)
-        safer = raised(policy, 0.05 * 3**attempt) if target_missed(plan.item, tuned.evaluation) else None
-        if safer is None:
-            break
-        policy = safer
-    return tuned
+    with work.stage(0.0, _RACE):
+        race([search], plan, _RACE * budget, options)
+    with work.stage(_RACE, 1.0):
+        confirming = confirmation_plan(plan, search.best, _CONFIRMATION * budget)
+        return settle([search], confirming, options, _AIMING * budget)
