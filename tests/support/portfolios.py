@@ -43,7 +43,7 @@ def planned(members, **goal):
 def by_milp(members, target):
     """The least stock value over the same policies, by HiGHS."""
     goal, parsed = Goal(target=target), [Member(**member) for member in members]
-    offered = [menus.single_source(member, goal) for member in parsed]
+    offered = [menus.single_source(menus.as_planned(member, goal), goal) for member in parsed]
     lines = np.array([menus.order_lines(member) for member in parsed])
     # Scaled up, so that the solver's tolerance on the constraint is negligible.
     served = 1e4 * np.concatenate(

@@ -136,7 +136,7 @@ def _cost_over_time(item: Item, policy: Policy, stated: Performance, options: Ru
 
 
 def _of_waiting(item: Item, policy: Policy) -> list[Notice]:
-    point, mean = getattr(policy, "reorder_point", 0.0), item.demand.mean
+    point, mean = policy.trigger(), item.demand.mean
     if point >= -1 or item.backorder or not mean or KINDS[policy.kind].emergency:
         return []
     days = (item.regular.lead_time + policy.period(item) / 2 - point / mean) / item.day

@@ -27,5 +27,7 @@ KIND: Kind[LevelPolicy] = Kind(
     regular=TOP_UP,
     solvers={"exact": Solver(lambda item, options: Proposal(_best(item)), "exact")},
     formulas={"exact": Formula(assess_level, EXACT.assumptions, EXACT.exact)},
-    space=lambda item, options: Space([_best(item)], [level_knob(item, "order_up_to")]),
+    space=lambda item, options: Space(
+        [_best(item)], [level_knob(item, "order_up_to", item.reorder_floor + 1)]
+    ),
 )

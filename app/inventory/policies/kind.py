@@ -53,6 +53,10 @@ class Policy(Model):
         """The highest position that regular orders reach."""
         raise NotImplementedError
 
+    def trigger(self) -> float:
+        """The reorder point, or the position at which the regular rule acts as if it had one."""
+        return float(getattr(self, "reorder_point", self.full_position() - (self.batch() or 1)))
+
     def buffer_target(self) -> float:
         return 0.0
 
@@ -147,6 +151,8 @@ class Knob:
     high: float = float("inf")
     ratio: bool = False
     """Turned by factors: `scale` is the logarithm of one."""
+    chance: bool = False
+    """Turned by factors of its odds."""
     above: str = ""
     """Another knob, from whose value this one counts, so that turning that one carries this one along."""
 

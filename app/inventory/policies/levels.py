@@ -65,7 +65,7 @@ def _tops_up_in_jumps(exposure: Exposure) -> bool:
 def best_level(item: Item, period: float) -> float:
     require_reason_to_stock(item)
     exposure = Exposure(item, period)
-    low = exposure.before.low if item.backorder else max(0.0, exposure.before.low)
+    low = max(exposure.before.low, item.reorder_floor + 1 if item.backorder else 0.0)
     if item.service:
         measure, top = item.service.measure, exposure.after.high + lattice(item)
 

@@ -48,7 +48,7 @@ def _space(item: Item, options: SolveOptions) -> Space[LevelPolicy]:
     # The period stays: stock is costed at the close of its steps, so costs under two periods do not compare.
     start = _best(item)
     scale = spread(item, item.regular.lead_time + start.review_period)
-    return Space([start], [Knob("order_up_to", scale, item.unit)])
+    return Space([start], [Knob("order_up_to", scale, item.unit, item.reorder_floor + 1)])
 
 
 KIND: Kind[LevelPolicy] = Kind(

@@ -10,13 +10,12 @@ from app.inventory.formulas import assumptions
 from app.inventory.formulas.periodic import PeriodicCycle
 from app.inventory.item import Item
 from app.inventory.policies import examples
-from app.inventory.policies.batch import spread
+from app.inventory.policies.batch import level_knob, spread
 from app.inventory.policies.kind import (
     TUNED,
     Assessment,
     Formula,
     Kind,
-    Knob,
     Proposal,
     Side,
     Situation,
@@ -169,7 +168,9 @@ def _space(item: Item, options: PeriodicOptions) -> Space[PeriodicEmergency]:
                     kind="periodic_emergency", order_up_to=level, emergency_level=threshold, timing=timing
                 )
             )
-    return Space(starts, [Knob(name, spread(item), item.unit) for name in ("order_up_to", "emergency_level")])
+    return Space(
+        starts, [level_knob(item, "order_up_to", item.reorder_floor + 1), level_knob(item, "emergency_level")]
+    )
 
 
 KIND = Kind(

@@ -272,11 +272,12 @@ def _kind(
             for worth in (3, 30)
         ]
         starts += [
-            policy(kind=name, **rarely_regular(item), service_level=0.9, cost_limit=30 * order, **shape)
+            policy(kind=name, **rarely_regular(item), service_level=level, cost_limit=30 * order, **shape)
             for _ in fast_source_only(item)
+            for level in (0.9, 0.995)
         ]
         knobs = [
-            Knob("service_level", 0.15, low=0.001, high=0.9999),
+            Knob("service_level", 0.9, low=0.001, high=0.9999, chance=True),
             Knob("cost_limit", 1.0, low=1e-6, ratio=True),
         ]
         return Space(starts, [*batch_knobs(item), *knobs])

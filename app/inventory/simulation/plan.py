@@ -117,7 +117,7 @@ class Plan:
         orders_per_time = min(demand.mean / size, 1 / self.review_period if self.review_period else math.inf)
         open_orders, weight = orders_per_time * item.regular.lead_time, 1.0
         if item.regular.lead_time_sd:
-            weight += (2 + open_orders / 5) * orders_per_time / self.event_rate
+            weight += (2 + open_orders / 12) * orders_per_time / self.event_rate
         if kind.emergency:
             pause = self.review_step if kind.acts_between_reviews else self.review_period
             asked = 1 / pause / self.event_rate if pause else 1.0

@@ -21,6 +21,7 @@ _Sampler = Callable[[np.random.Generator, Floats], object]
 # Each use of a seed has streams of its own, so that no choice is judged on the demand that led to it.
 REQUESTED_STREAM = 0
 FIRST_SEARCH_STREAM = 1
+PLAYOFF_STREAM = 40
 MENU_STREAM = 50
 CHECK_STREAM = 60
 FIRST_CONFIRMATION_STREAM = 100

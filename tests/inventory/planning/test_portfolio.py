@@ -34,7 +34,8 @@ def every_combination(members):
             evaluated(
                 alone(member), {"kind": "rq", "reorder_point": point, "order_quantity": quantity}
             ).performance
-            for point in range(-quantity, 17)
+            # A reorder point of −Q holds no stock. Between that and −1, customers would be made to wait.
+            for point in (-quantity, *range(-1, 17))
         ]
         services.append([weight * one.fill_rate for one in found])
         values.append([member["regular"]["unit_cost"] * one.average_on_hand for one in found])

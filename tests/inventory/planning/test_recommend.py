@@ -186,6 +186,41 @@ def test_a_mover_too_fast_to_tune_still_gets_its_exact_baseline():
         solved("rq_run_out", item, method="tuned", effort="quick")
 
 
+def test_the_look_ahead_rule_suits_a_dear_slow_mover():
+    item = {
+        "demand": {"distribution": "poisson", "mean": 4 / 365},
+        "regular": {"lead_time": 120, "unit_cost": 50_000, "order_cost": 200},
+        "emergency": {"lead_time": 7, "unit_cost": 56_000, "order_cost": 1000},
+        "holding_rate": 0.2,
+        "backorder_cost": 2000,
+    }
+    assert simulated(item, solved("rq_lookahead", item, effort="quick").policy).performance.cost < 73.9
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_listed_candidate_clearly_beats_the_winner(seed):
+    random = Random(seed)
+    item = changed(
+        awkward_item(random, "rq"), backorder_cost=None, shortage_cost=None, service={"target": 0.95}
+    )
+    winner, *others = recommended(item, seed=seed).candidates
+    assert winner.meets_target
+    for other in filter(lambda other: other.meets_target, others):
+        noise = sum(one.half_width.cost for one in (winner, other) if one.half_width)
+        assert winner.performance.cost <= other.performance.cost + noise + 1e-9, other.policy
+
+
+def test_a_cycle_target_is_not_met_by_leaving_the_shelf_empty():
+    item = {
+        "demand": {"distribution": "gamma", "mean": 100, "sd": 100},
+        "regular": {"lead_time": 20},
+        "holding_cost": 1,
+        "unmet_demand": "lost",
+        "service": {"measure": "cycle_service", "target": 0.9},
+    }
+    assert recommended(item).performance.fill_rate > 0.79
+
+
 def test_living_off_the_emergency_source_is_flagged():
     assert "mostly_emergency" in codes(
         recommended(changed(STEADY_SELLER, emergency={"lead_time": 2, "unit_cost": 50.1}))

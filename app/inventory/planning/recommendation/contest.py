@@ -8,7 +8,14 @@ from app.inventory.item import Item
 from app.inventory.planning.evaluation import target_missed
 from app.inventory.planning.recommendation.answers import RecommendOptions, Skipped
 from app.inventory.planning.recommendation.eligibility import BASELINE, entrants, solve_options
-from app.inventory.planning.tuning.confirmation import Tuned, choice_of, confirmation_plan, run_fresh, settle
+from app.inventory.planning.tuning.confirmation import (
+    Tuned,
+    choice_of,
+    confirmation_plan,
+    run_fresh,
+    settle,
+    settling_plan,
+)
 from app.inventory.planning.tuning.local_search import LocalSearch
 from app.inventory.planning.tuning.race import Result, race
 from app.inventory.planning.tuning.tune import BUDGETS
@@ -20,7 +27,7 @@ from app.inventory.simulation.statistics import ratio, total_costs
 
 # Shares of the budget.
 _RACE = 0.68
-_CONFIRMATION = 0.13
+_CONFIRMATION = 0.12
 _AIMING = 0.04
 _OTHERS = 0.04
 # A side that is further behind the other is not worth putting right on its target.
@@ -106,8 +113,13 @@ def hold_contest(item: Item, options: RecommendOptions) -> Contest:
             result = race(field.searches, rough_plan, _RACE * budget, settings)
 
     # One plan for all winners puts them on the same demand.
-    heaviest = max([reference, *(search.best for search in result.finalists[:1])], key=rough_plan.weight)
-    plan = confirmation_plan(rough_plan, heaviest, _CONFIRMATION * budget)
+    plan = confirmation_plan(rough_plan, reference, _CONFIRMATION * budget)
+    if result.finalists:
+        # The side that trails runs on this plan too, and may have the heavier policy.
+        weights = [rough_plan.weight(search.best) for search in result.finalists]
+        plan = settling_plan(
+            rough_plan, result.finalists[0], _CONFIRMATION * budget * weights[0] / max(weights)
+        )
     with work.stage(_RACE, 1 - _OTHERS):
         entries = [*field.exact, *_settled(result.finalists, field.exact, plan, settings, _AIMING * budget)]
     settled = {entry.policy.kind for entry in entries}
@@ -128,9 +140,8 @@ def _settled(
     found: list[Tuned] = []
     for plain in dict.fromkeys(search.kind.emergency is None for search in finalists):
         side = [search for search in finalists if (search.kind.emergency is None) == plain]
-        arena = side[0].arena
         least = min((entry.cost for entry in (*exact, *found)), default=math.inf)
-        if arena.promise(side[0].best) * arena.usual_cost <= least * (1 + _CONTENDS):
+        if side[0].standing * side[0].arena.usual_cost <= least * (1 + _CONTENDS):
             found.append(settle(side, plan, options, budget))
         else:
             found.append(settle(side, plan, options, budget / 2, runs=1))
@@ -193,7 +204,7 @@ def _as_plain(contest: Contest) -> Policy | None:
     winner, policy = contest.winner, contest.winner.policy
     if winner is contest.baseline or winner.totals is None or winner.totals["emergency_orders"].any():
         return None
-    point = getattr(policy, "reorder_point", policy.full_position() - policy.batch())
+    point = policy.trigger()
     if not policy.batch() or policy.buffer_target() or (point < 0 and contest.item.unmet_demand == "lost"):
         return None
     return RQ(kind="rq", reorder_point=point, order_quantity=policy.batch())

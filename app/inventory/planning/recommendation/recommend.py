@@ -44,7 +44,7 @@ def recommend(item: Item, options: RecommendOptions, active: Policy | None = Non
         contest = hold_contest(item, options)
     warnings: list[Notice] = []
     running = _measured(contest, active, warnings) if active else None
-    if running and running is not contest.winner and not _waits_too_long(item, running.policy):
+    if running and running is not contest.winner and running.policy.trigger() >= item.reorder_floor:
         contest = contest.joined_by(running)
     winner, baseline = contest.winner, contest.baseline
     saving, half_width = contest.saving(winner, baseline) if winner is not baseline else (0.0, 0.0)
@@ -84,10 +84,6 @@ def recommend(item: Item, options: RecommendOptions, active: Policy | None = Non
         warnings=warnings,
         **further,
     )
-
-
-def _waits_too_long(item: Item, policy: Policy) -> bool:
-    return bool(getattr(policy, "reorder_point", 0) < item.reorder_floor)
 
 
 def _candidate(item: Item, entry: Tuned) -> Candidate:

@@ -207,7 +207,12 @@ class Arena:
         """About the merit that the policy would have, if a fine knob could move it onto the target."""
         score = self.scores[policy]
         excess = score.shortfall - self.aim
-        return min(self.merit(policy), score.relative_cost + self._price * (excess + excess**2))
+        return min(self.merit(policy), score.relative_cost + self._price * (excess + excess**2 / 2))
+
+    def doubt(self, policy: Policy) -> float:
+        """The standard error of the merit, from that of the cost and that of the service."""
+        costs = self.scores[policy].costs / self.usual_cost
+        return math.hypot(costs.std(ddof=1) / math.sqrt(len(costs)), self._price * self.noise)
 
     def turn_needed(self, policy: Policy) -> float:
         """About how far the first knob would have to move, in its scale, to put the policy on target."""

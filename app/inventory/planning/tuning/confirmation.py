@@ -18,16 +18,19 @@ from app.inventory.policies.registry import KINDS
 from app.inventory.simulation.plan import Plan
 from app.inventory.simulation.runner import Records
 from app.inventory.simulation.simulate import replicate
-from app.inventory.simulation.streams import FIRST_CONFIRMATION_STREAM
+from app.inventory.simulation.streams import FIRST_CONFIRMATION_STREAM, PLAYOFF_STREAM
 
 _REPLICATIONS = 4
 _REPAIRS = 4
 _MOST_RUNS = 6
 _MOST_POOLED = 4
+_PLAYOFF = 3
 # In standard errors of a confirming run.
 _MARGIN = 1.3
 # Shares of the cost.
+_CLOSELY = 0.0008
 _WORTH_ANOTHER_RUN = 0.002
+_STILL_A_RIVAL = 0.1
 _WORTH_POOLING = 0.007
 
 
@@ -54,6 +57,13 @@ class Tuned:
 
 def confirmation_plan(plan: Plan, policy: Policy, budget: float) -> Plan:
     return sized(plan, budget / plan.weight(policy), _REPLICATIONS)
+
+
+def settling_plan(plan: Plan, search: LocalSearch, budget: float) -> Plan:
+    """No longer than it takes to measure the search's best policy closely."""
+    arena = search.arena
+    needed = arena.plan.events * plan.weight(search.best) * (arena.doubt(search.best) / _CLOSELY) ** 2
+    return confirmation_plan(plan, search.best, min(budget, max(needed, budget / 4)))
 
 
 def run_fresh(plan: Plan, policy: Policy, options: RunOptions, stream: int | None = None) -> Tuned:
@@ -90,7 +100,9 @@ def settle(
     """
     item, arena = plan.item, finalists[0].arena
     if item.service is None:
-        return run_fresh(plan, choice_of(finalists), options)
+        return run_fresh(
+            plan, _after_playoff(finalists, plan, options) if runs > 1 else choice_of(finalists), options
+        )
     error = arena.noise * math.sqrt(arena.plan.horizon / plan.horizon / plan.replications)
     evidence: dict[Policy, list[Tuned]] = defaultdict(list)
     shifts: dict[str, list[float]] = defaultdict(list)
@@ -116,7 +128,7 @@ def settle(
         if (
             kept is not run
             and errors_over < 1.5
-            and count < _MOST_POOLED
+            and count < (_MOST_POOLED if runs > 1 else 1)
             and fallback > cost + _WORTH_POOLING
         ):
             continue
@@ -131,6 +143,22 @@ def settle(
         return kept or run
     raised = next(search.panel.raised for search in finalists if search.kind.name == policy.kind)
     return confirm(plan, raised(policy, 0.05) or policy, options, raised, _MOST_RUNS)
+
+
+def _after_playoff(finalists: Sequence[LocalSearch], plan: Plan, options: RunOptions) -> Policy:
+    """Rare, dear shortages can hide from the arena, so rivals and the start meet again on more demand."""
+    arena, choice = finalists[0].arena, choice_of(finalists)
+    ranked = sorted((policy for search in finalists for policy in search.ranked), key=arena.merit)
+    rivals = [policy for policy in ranked if policy != choice and not arena.beats(choice, policy)]
+    start = next(search.starts[0] for search in finalists if search.kind.name == choice.kind)
+    near = [start] * (arena.merit(start) < arena.merit(choice) + _STILL_A_RIVAL)
+    field = list(dict.fromkeys([choice, *near, *rivals]))[:_PLAYOFF]
+    if len(field) == 1:
+        return choice
+    playoff = Arena(plan, plan.events, options, PLAYOFF_STREAM)
+    playoff.run(field)
+    best = min(field, key=playoff.merit)
+    return start if start in field and not playoff.beats(best, start) else best
 
 
 def _worth_a_run(arena: Arena, policy: Policy, kept: Policy, saving: float = _WORTH_ANOTHER_RUN) -> bool:

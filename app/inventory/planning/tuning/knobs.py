@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -26,8 +27,10 @@ class Panel:
             np.array([getattr(knob, name) for knob in knobs], float)
             for name in ("scale", "step", "low", "high")
         )
-        self._ratios = np.array([knob.ratio for knob in knobs])
+        self._chances = np.array([knob.chance for knob in knobs])
+        self._ratios = np.array([knob.ratio for knob in knobs]) | self._chances
         self._places: dict[Policy, Floats] = {}
+        self.niche, self.family = cache(self._niche), cache(self._family)
 
     def place(self, policy: Policy) -> Floats:
         if (place := self._places.get(policy)) is None:
@@ -39,15 +42,17 @@ class Panel:
         return place
 
     def places_of(self, values: Floats) -> Floats:
-        logs = np.log(np.where(self._ratios, values, 1.0))
+        logs = np.log(np.where(self._ratios, values, 1.0) / (1 - self._chances * values))
         return np.asarray(np.where(self._ratios, logs, values) / self._scales)
 
     def snapped(self, places: Floats) -> Floats:
         """The nearest allowed values of the knobs, for each row of coordinates."""
         plain = places * self._scales
         values = np.where(self._ratios, np.exp(np.clip(plain, -25, 25)), plain)
+        values = values / (1 + self._chances * values)
+        sizes = np.where(self._ratios, values * (1 - self._chances * values), self._scales)
         # A real parameter keeps three digits of its scale: no run could tell finer ones apart.
-        digits = 10 ** (np.floor(np.log10(np.where(self._ratios, values, self._scales))) - 2)
+        digits = 10 ** (np.floor(np.log10(sizes)) - 2)
         steps = np.where(self._steps > 0, self._steps, digits)
         return np.asarray(
             np.clip(np.round(np.round(values / steps) * steps, 9), self._lows, self._highs) + 0.0
@@ -60,12 +65,12 @@ class Panel:
     def fine(self, place: Floats) -> Floats:
         return np.asarray(self.smallest_turns(place) < _FINE, float)
 
-    def niche(self, policy: Policy) -> tuple[Any, ...]:
+    def _niche(self, policy: Policy) -> tuple[Any, ...]:
         """What policies share that differ only by fine turns."""
         place = self.place(policy)
         return self.family(policy), *np.round(place[self.smallest_turns(place) >= 4 * _FINE], 6).tolist()
 
-    def family(self, policy: Policy) -> tuple[Any, ...]:
+    def _family(self, policy: Policy) -> tuple[Any, ...]:
         """The parameters that no knob turns."""
         return tuple(value for name, value in policy.__dict__.items() if name not in self._names)
 

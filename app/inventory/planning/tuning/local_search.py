@@ -55,6 +55,14 @@ class LocalSearch:
         for _ in range(2 if carried is self.starts and self.item.service else 0):
             carried = [moved for policy in carried if (moved := self._towards_target(policy))]
             self.consider(carried)
+        # Each stretch of demand has its own luck, which takes all policies off target.
+        if self.item.service and self._earlier:
+            self.consider(list(filter(None, [self._towards_target(min(self.ranked, key=arena.hope))])))
+
+    @property
+    def standing(self) -> float:
+        """For comparing searches: about the merit of the best policy, once it is on target."""
+        return min(map(self.arena.promise, self.ranked))
 
     @property
     def arena(self) -> Arena:

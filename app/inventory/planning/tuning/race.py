@@ -27,10 +27,10 @@ class _Heat:
 
 
 _HEATS = (
-    _Heat(0.26, 80, 99, math.inf, 0.55),
-    _Heat(0.25, 50, 5, 0.12, 0.45),
-    _Heat(0.24, 28, 3, 0.04, 0.3),
-    _Heat(0.25, 14, 2, 0.015, 0.15),
+    _Heat(0.22, 70, 99, math.inf, 0.55),
+    _Heat(0.25, 46, 5, 0.12, 0.45),
+    _Heat(0.26, 28, 4, 0.035, 0.3),
+    _Heat(0.27, 15, 2, 0.015, 0.15),
 )
 # The share of its usual runs for a search that only stays to represent its side.
 _STAYING = 0.4
@@ -54,7 +54,7 @@ def race(searches: Sequence[LocalSearch], outline: Plan, budget: float, options:
         # A search fits the luck of its own arena, so it is judged on the next one's demand.
         for place, search in enumerate(alive):
             search.enter(arena, max(3, heat.runs // 8) if place < heat.places else 2)
-        alive.sort(key=lambda search: arena.merit(search.best))
+        alive.sort(key=lambda search: search.standing)
         leader, contenders = alive[0].best, _contenders(alive, arena, heat) if number else alive
         sides = {search.kind.emergency is None: search for search in reversed(alive)}.values()
         kept = [search for search in alive if search in contenders or search in sides]
@@ -79,15 +79,14 @@ def race(searches: Sequence[LocalSearch], outline: Plan, budget: float, options:
             search.improve(left * weight / sum(weights), heat.exploring)
             done += heat.share * weight / sum(weights)
             work.meter().report(done)
-        alive.sort(key=lambda search: arena.merit(search.best))
+        alive.sort(key=lambda search: search.standing)
         usual_cost = max(arena.scores[alive[0].best].cost, 0.1 * arena.usual_cost)
     return Result(alive, dropped)
 
 
 def _contenders(ranked: list[LocalSearch], arena: Arena, heat: _Heat) -> list[LocalSearch]:
     """Kinds whose emergency rule has fallen silent are all the same plain policy, and share one place."""
-    limit = arena.merit(ranked[0].best) + heat.lag
-    close = [search for search in ranked if arena.promise(search.best) <= limit]
+    close = [search for search in ranked if search.standing <= ranked[0].standing + heat.lag]
     silent = [search for search in close if search.kind.emergency and not arena.scores[search.best].acts]
     return [search for search in close if search not in silent[1:]][: heat.places]
 

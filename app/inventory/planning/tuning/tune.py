@@ -8,7 +8,7 @@ from app.inventory.errors import InputError, NotApplicableError
 from app.inventory.item import Item
 from app.inventory.planning.evaluation import assess
 from app.inventory.planning.tuning.arena import sized
-from app.inventory.planning.tuning.confirmation import Tuned, confirmation_plan, settle
+from app.inventory.planning.tuning.confirmation import Tuned, settle, settling_plan
 from app.inventory.planning.tuning.local_search import LocalSearch
 from app.inventory.planning.tuning.race import race
 from app.inventory.policies.kind import Kind, Proposal
@@ -17,8 +17,8 @@ from app.inventory.rules.quantities import orderable
 from app.inventory.simulation.plan import outline
 
 # What a recommendation may take, counted in demands of a plain (R, Q) simulation. One kind gets half.
-BUDGETS: dict[Effort, float] = {"quick": 15e6, "standard": 200e6, "thorough": 1200e6}
-_RACE, _CONFIRMATION, _AIMING = 0.64, 0.13, 0.05
+BUDGETS: dict[Effort, float] = {"quick": 15e6, "standard": 180e6, "thorough": 1200e6}
+_RACE, _CONFIRMATION, _AIMING = 0.7, 0.13, 0.05
 _FEWEST_RUNS = 20
 
 
@@ -69,5 +69,5 @@ def tune(kind: Kind[Any], item: Item, options: SolveOptions, budget: float | Non
     with work.stage(0.0, _RACE):
         race([search], plan, _RACE * budget, options)
     with work.stage(_RACE, 1.0):
-        confirming = confirmation_plan(plan, search.best, _CONFIRMATION * budget)
+        confirming = settling_plan(plan, search, _CONFIRMATION * budget)
         return settle([search], confirming, options, _AIMING * budget)
