@@ -8,18 +8,19 @@ from app.inventory.decisions.outlook import Outlook
 from app.inventory.decisions.reading import Reading
 from app.inventory.item import Item
 from app.inventory.results import figure, percent, tidy
+from app.inventory.rules.pipeline import lost_until
 from app.inventory.rules.quantities import emergency_order
 from app.inventory.rules.state import EMERGENCY, Supply
 
 _WORTH_MENTIONING = 0.3
 _USUAL_TARGET = 0.95
-_HALVINGS = 12
+_HALVINGS = 24
 
 
 def emergency_option(
     item: Item, outlook: Outlook, reading: Reading, orders: Sequence[Supply], known_risk: float
 ) -> EmergencyOption | None:
-    """The least that brings the risk down to what the item's target leaves, as far as the capacity allows.
+    """Enough to bring the risk down to what the item's target leaves, as far as the capacity allows.
 
     `orders` include the advised ones. `known_risk` is the chance with them, up to the regular lead time.
     """
@@ -30,21 +31,11 @@ def emergency_option(
         return None
     allowed = min(1 - (item.service.target if item.service else _USUAL_TARGET), _WORTH_MENTIONING / 2)
 
-    def risk_with(quantity: float) -> float:
-        return outlook.stockout_chance(sorted([*orders, Supply(start, quantity, 0.0, EMERGENCY)]), start, end)
-
-    # By Cantelli's inequality this is enough for any distribution.
-    spare = math.sqrt(item.demand.variance_over(end) * (1 / max(allowed, 1e-4) - 1))
-    step = terms.emergency_multiple
-    low, high = 0, math.ceil((max(0.0, -outlook.level) + terms.mean * end + spare) / step) + 1
-    for _ in range(_HALVINGS + high.bit_length() // 2):
-        if high - low <= 1:
-            break
-        middle = (low + high) // 2
-        low, high = (low, middle) if risk_with(middle * step) <= allowed else (middle, high)
-    if not (quantity := emergency_order(high * step, terms).quantity):
+    if not (quantity := emergency_order(_enough(outlook, reading, orders, end, allowed), terms).quantity):
         return None
-    left, cost = min(risk, risk_with(quantity)), terms.emergency_order_cost + terms.premium * quantity
+    helped = sorted([*orders, Supply(start, quantity, 0.0, EMERGENCY)])
+    left = min(risk, outlook.stockout_chance(helped, start, end))
+    cost = terms.emergency_order_cost + terms.premium * quantity
     return EmergencyOption(
         quantity=tidy(quantity),
         expected_at=reading.clock.moment(start),
@@ -57,3 +48,31 @@ def emergency_option(
             f"{percent(round(risk, 3))} to {percent(round(left, 3))}."
         ),
     )
+
+
+def _enough(
+    outlook: Outlook, reading: Reading, orders: Sequence[Supply], end: float, allowed: float
+) -> float:
+    """Where demand is lost, the count starts anew when the shelf is last expected to be empty."""
+    terms, demand, step = outlook.terms, outlook.demand, outlook.terms.emergency_multiple
+    lost, restart = (
+        lost_until(terms.emergency_lead_time, terms, reading.state) if outlook.loses else (0.0, 0.0)
+    )
+    packs = 0
+    for time, received in outlook.checks(orders, end):
+        supply, span = received + lost - terms.mean * restart, time - restart
+        if (
+            time <= terms.emergency_lead_time + terms.instant
+            or demand.chance_above(supply + packs * step, span) <= allowed
+        ):
+            continue
+        # By Cantelli's inequality this is enough for any distribution.
+        spare = math.sqrt(demand.model.variance_over(span) * (1 / max(allowed, 1e-9) - 1))
+        low, packs = packs, max(packs + 1, math.ceil((terms.mean * span + spare - supply) / step) + 1)
+        for _ in range(_HALVINGS):
+            if packs - low <= 1:
+                break
+            middle = (low + packs) // 2
+            enough = demand.chance_above(supply + middle * step, span) <= allowed
+            low, packs = (low, middle) if enough else (middle, packs)
+    return packs * step

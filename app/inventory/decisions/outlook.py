@@ -10,7 +10,7 @@ from app.inventory.rules.state import State, Supply, Terms
 
 # Of more deliveries than this, the shelf is followed through evenly spaced ones only.
 _MOST_FOLLOWED = 200
-_CLOSE_ENOUGH = 5e-4
+_CLOSE_ENOUGH = 1e-3
 
 Check = tuple[float, float]
 """A time, and the level plus all that has arrived before it."""
@@ -48,10 +48,21 @@ class Outlook:
         checks = self.checks(orders, end)
         chances = [self.demand.chance_above(supply, time) for time, supply in checks]
         least, most = max(chances), min(1.0, sum(chances))
+        if most - least >= _CLOSE_ENOUGH:
+            most = min(most, self._bound(checks, chances))
         if most - least < _CLOSE_ENOUGH:
             return least
         risky = [check for check, chance in zip(checks, chances, strict=True) if chance > NEGLIGIBLE]
         return min(most, max(least, sum(self._followed(_thinned(risky or checks), loses=False))))
+
+    def _bound(self, checks: Sequence[Check], chances: list[float]) -> float:
+        """An earlier stock-out adds to the likeliest one only if demand then stays below what arrives."""
+        worst = chances.index(max(chances))
+        end, total = checks[worst]
+        return sum(chances[worst:]) + sum(
+            chance * (1 - self.demand.chance_above(total - supply, end - time) if chance > NEGLIGIBLE else 1)
+            for (time, supply), chance in zip(checks[:worst], chances, strict=False)
+        )
 
     def _followed(self, checks: Sequence[Check], loses: bool) -> list[float]:
         (end, most), received, chances = checks[-1], 0.0, []

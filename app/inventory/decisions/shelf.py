@@ -23,6 +23,7 @@ class DemandAhead:
     def __init__(self, item: Item) -> None:
         self.model, self.whole = item.demand, bool(item.unit)
         self._tables: dict[float, Distribution] = {}
+        self._chances: dict[tuple[float, float], float] = {}
         self._bands: dict[float, tuple[float, float]] = {}
 
     def over(self, time: float) -> Distribution:
@@ -40,8 +41,12 @@ class DemandAhead:
             if supply < -slack(supply):
                 return 1.0
             supply = 0.0
-        chance = self.model.quick_chance_above(supply, time)
-        return float(self.over(time).above(supply)) if chance is None else chance
+        if (chance := self._chances.get((supply, time))) is None:
+            chance = self.model.quick_chance_above(supply, time)
+            if chance is None:
+                chance = float(self.over(time).above(supply))
+            self._chances[supply, time] = chance
+        return chance
 
     def cell(self, most_stock: float, time: float) -> float:
         """The step of a grid for this much stock, over this time. Whole units stay whole if they can."""

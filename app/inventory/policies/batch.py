@@ -82,15 +82,28 @@ def _remembered_batch(item_json: str) -> dict[str, Any]:
     return plain_batch(Item.model_validate_json(item_json))
 
 
+def _from_fast_source(item: Item, **terms: float) -> Item:
+    source = RegularSource(**item.emergency_source.model_dump(exclude={"capacity"}) | terms)
+    changes = {"regular": source, "emergency": None, "holding_cost": item.holding, "holding_rate": None}
+    return item.model_copy(update=changes)
+
+
+def emergency_points(item: Item) -> list[float]:
+    """Levels at which to start an emergency rule, to go with `lowered`: never, sparingly and readily.
+
+    The highest that makes sense is the reorder point of the emergency source on its own.
+    """
+    near_time = item.emergency_source.lead_time + item.review_period
+    highest = starting_batch(_from_fast_source(item, order_cost=0.0))["reorder_point"]
+    never = min(highest, item.demand.mean * near_time) - 3 * spread(item, near_time)
+    return [never, highest - spread(item, near_time), highest]
+
+
 def fast_source_only(item: Item) -> list[tuple[float, float]]:
     """The best (R, Q) from the emergency source alone, unless that is far dearer than the regular one.
 
     Such a policy is a long way from the plain one, and a local search would seldom get there.
     """
-    source = RegularSource(**item.emergency_source.model_dump(exclude={"capacity"}))
-    fast = item.model_copy(
-        update={"regular": source, "emergency": None, "holding_cost": item.holding, "holding_rate": None}
-    )
 
     def priced(item: Item) -> tuple[float, tuple[float, float]]:
         point, quantity = starting_batch(item).values()
@@ -99,7 +112,7 @@ def fast_source_only(item: Item) -> list[tuple[float, float]]:
     limit = _WORTH_A_START * priced(item)[0] - item.premium * item.demand.mean
     if limit <= 0:
         return []
-    cost, batch = priced(fast)
+    cost, batch = priced(_from_fast_source(item))
     return [batch] if cost < limit else []
 
 
@@ -140,4 +153,4 @@ def rarely_regular(item: Item) -> dict[str, Any]:
 
 def lowered(item: Item, plain: dict[str, Any]) -> list[dict[str, Any]]:
     """The plain (R, Q), and two with less safety stock, which an emergency rule may make up for."""
-    return [{**plain, "reorder_point": plain["reorder_point"] - cut * spread(item)} for cut in (0, 1, 2)]
+    return [{**plain, "reorder_point": plain["reorder_point"] - cut * spread(item)} for cut in (0, 0.6, 1.4)]

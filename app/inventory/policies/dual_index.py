@@ -17,6 +17,7 @@ from app.inventory.formulas.objective import require_reason_to_stock
 from app.inventory.item import Item
 from app.inventory.policies import examples
 from app.inventory.policies.batch import (
+    emergency_points,
     explain_batches,
     fast_source_only,
     level_knob,
@@ -167,7 +168,7 @@ def every_policy(item: Item) -> tuple[list[Policy], list[tuple[float, float, flo
 
 
 def _space(item: Item, options: SolveOptions) -> Space[DualIndex]:
-    plain, lots, mean = starting_batch(item), regular_lots(item), item.demand.mean
+    plain, lots = starting_batch(item), regular_lots(item)
     batched = plain["order_quantity"] > max(1.0, lots.smallest if not lots.fixed else 0.0)
     lowest = item.reorder_floor if batched else item.reorder_floor + 1
     regular = replace(level_knob(item, "regular_level", lowest), above="order_quantity" if batched else "")
@@ -176,8 +177,7 @@ def _space(item: Item, options: SolveOptions) -> Space[DualIndex]:
     if batched:
         shape["order_quantity"] = plain["order_quantity"]
         knobs += quantity_knobs(item)
-    near_time = item.emergency_source.lead_time + item.review_period
-    top, near = plain["reorder_point"] + plain["order_quantity"], spread(item, near_time)
+    top = plain["reorder_point"] + plain["order_quantity"]
     shapes = [shape]
     if item.review_period and not batched:
         # A cap above a period's largest demand never binds.
@@ -193,10 +193,10 @@ def _space(item: Item, options: SolveOptions) -> Space[DualIndex]:
         DualIndex(
             kind="dual_index",
             regular_level=top - cut * spread(item),
-            emergency_level=mean * near_time + safety * near,
+            emergency_level=point + 1,
             **shape,
         )
-        for cut, safety in ((0, -3), (0.5, 0.5), (1.5, 1.5))
+        for cut, point in zip((0, 0.3, 0.8), emergency_points(item), strict=True)
         for shape in shapes
     ]
     starts += [

@@ -19,10 +19,10 @@ from app.inventory.policies.batch import (
     BatchPolicy,
     batch_knobs,
     compared,
+    emergency_points,
     fast_source_only,
     level_knob,
     lowered,
-    spread,
     starting_batch,
 )
 from app.inventory.policies.kind import TUNED, Grid, Kind, Proposal, Side, Situation, Solver, Space
@@ -122,10 +122,9 @@ def _grid(item: Item, options: DualReorderOptions) -> Grid[DualReorder]:
 
 
 def _space(item: Item, options: DualReorderOptions) -> Space[DualReorder]:
-    near = item.demand.mean * item.emergency_source.lead_time
     starts = [
-        DualReorder(kind="dual_reorder", **start, expedite_point=near + safety * spread(item))
-        for safety, start in zip((-3, 0.5, 1.5), lowered(item, starting_batch(item)), strict=True)
+        DualReorder(kind="dual_reorder", **start, expedite_point=point)
+        for point, start in zip(emergency_points(item), lowered(item, starting_batch(item)), strict=True)
     ]
     if item.regular.order_quantity is None:
         starts += [

@@ -16,9 +16,9 @@ from app.inventory.policies.batch import (
     BatchPolicy,
     batch_knobs,
     compared,
+    emergency_points,
     level_knob,
     lowered,
-    spread,
     starting_batch,
 )
 from app.inventory.policies.kind import (
@@ -166,15 +166,15 @@ def _solve(item: Item, options: ExpediteOptions) -> Proposal[RQExpedite]:
 
 
 def _space(item: Item, options: ExpediteOptions) -> Space[RQExpedite]:
-    near_time, fixed = item.emergency_source.lead_time + item.review_period, options.threshold_time
+    fixed = options.threshold_time
     starts = [
         RQExpedite(
             kind="rq_expedite",
             **start,
-            expedite_level=item.demand.mean * near_time + safety * spread(item, near_time),
+            expedite_level=point,
             threshold_time=0.8 * item.time_gained if fixed is None else fixed,
         )
-        for safety, start in zip((-2, 0, 1), lowered(item, starting_batch(item)), strict=True)
+        for point, start in zip(emergency_points(item), lowered(item, starting_batch(item)), strict=True)
     ]
     age = (
         [Knob("threshold_time", item.time_gained / 4, low=0.0, high=item.time_gained)]

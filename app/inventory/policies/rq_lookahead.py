@@ -210,6 +210,6 @@ KIND = Kind(
     emergency_first=True,
     lookup=_lookup,
     trials=4 * _TRIALS,
-    rule_cost=4.0,
+    rule_cost=5.0,
     space=_space,
 )

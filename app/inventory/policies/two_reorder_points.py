@@ -12,6 +12,7 @@ from app.inventory.policies.batch import (
     BatchPolicy,
     batch_knobs,
     compared,
+    emergency_points,
     fast_source_only,
     level_knob,
     lowered,
@@ -64,10 +65,10 @@ def _space(item: Item, options: SolveOptions) -> Space[TwoReorderPoints]:
         TwoReorderPoints(
             kind="two_reorder_points",
             **start,
-            emergency_point=item.demand.mean * near_time + safety * spread(item, near_time),
+            emergency_point=point,
             emergency_quantity=spread(item),
         )
-        for safety, start in zip((-2, 0, 1), lowered(item, starting_batch(item)), strict=True)
+        for point, start in zip(emergency_points(item), lowered(item, starting_batch(item)), strict=True)
     ]
     starts += [
         TwoReorderPoints(

@@ -72,7 +72,7 @@ class Plan:
         most = min(max(512, 10 * math.sqrt(ideal)), self.most_steps, 20_000 * lead_time / self.window)
         if demand.is_smooth:
             return lead_time / round(max(16, min(ideal, most)))
-        return lead_time / (round(max(16, min(max(32, 2 * ideal), most))) + 0.5)
+        return lead_time / (round(max(16, min(max(32, min(2 * ideal, 64), ideal), most))) + 0.5)
 
     @cached_property
     def demand_rate(self) -> float:

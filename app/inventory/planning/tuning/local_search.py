@@ -46,9 +46,9 @@ class LocalSearch:
             carried = self.starts
         else:
             self._earlier.append((self._arena, self.ranked))
-            carried = list(dict.fromkeys([*self._niche_leaders()[: count - count // 3], *self.ranked]))[
-                :count
-            ]
+            carried = list(
+                dict.fromkeys([*self._niche_leaders(self.ranked)[: count - count // 3], *self.ranked])
+            )[:count]
         self._arena, self.ranked, self._moved = arena, [], set()
         self.consider(carried)
         # Starts differ in how bold their emergency rule is, and compare only once all are near the target.
@@ -96,13 +96,14 @@ class LocalSearch:
             count = min(size, int((limit - arena.spent) / price))
             if count < 1:
                 break
-            best, leaders = self.best, self._niche_leaders()
+            pool = self._pool()
+            best, leaders = pool[0], self._niche_leaders(pool)
             centre = leaders[min(int(self.random.exponential(0.9)), len(leaders) - 1)]
             tried = self._promising(centre, int(self.random.binomial(count, 1 - exploring)))
             if self.item.service and len(tried) < count:
                 tried += [policy for policy in self._hopeful() if policy not in tried]
             for _ in range(count - len(tried)):
-                parent = self.ranked[min(int(self.random.exponential(1.2)), len(self.ranked) - 1)]
+                parent = pool[min(int(self.random.exponential(1.2)), len(pool) - 1)]
                 # Some leap, to get off a plateau where a rule never fires or a cap never binds.
                 leaps = self.random.random() < 0.6 * exploring
                 places = self._leaps(parent) if leaps else self._neighbours(parent, 8, self.radius)
@@ -110,7 +111,13 @@ class LocalSearch:
             if not tried and self.radius >= 1:
                 break
             self.consider(tried)
-            growth = 2.0 if not tried else 1.25 if self.best != best else 0.82 ** (count / _ROUND)
+            growth = (
+                2.0
+                if not tried
+                else 1.25
+                if min(map(arena.merit, tried)) < arena.merit(best)
+                else 0.82 ** (count / _ROUND)
+            )
             self.radius = min(1.0, max(0.05, self.radius * growth))
 
     def _towards_target(self, policy: Policy) -> Policy | None:
@@ -128,12 +135,17 @@ class LocalSearch:
                 return [moved]
         return []
 
-    def _niche_leaders(self) -> list[Policy]:
+    def _pool(self) -> list[Policy]:
+        """The policies to move on from. Where an emergency rule is silent, small turns show nothing."""
+        acting = [policy for policy in self.ranked if self.arena.scores[policy].acts]
+        return acting if acting and self.random.random() < (0.4 if self._earlier else 0.85) else self.ranked
+
+    def _niche_leaders(self, pool: list[Policy]) -> list[Policy]:
         """The best policy for each setting of the coarse knobs, by what it would cost once on target."""
         leaders: dict[tuple[Any, ...], Policy] = {}
-        for policy in self.ranked[: 4 * _ROUND]:
+        for policy in pool[: 4 * _ROUND]:
             leaders.setdefault(self.panel.niche(policy), policy)
-        return [self.best, *sorted(list(leaders.values())[1:], key=self.arena.promise)]
+        return [pool[0], *sorted(list(leaders.values())[1:], key=self.arena.promise)]
 
     def _neighbours(self, parent: Policy, count: int, radius: Floats | float) -> Floats:
         """Places around the parent. A whole-numbered knob can always move by one."""

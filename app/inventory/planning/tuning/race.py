@@ -28,7 +28,7 @@ class _Heat:
 
 _HEATS = (
     _Heat(0.22, 70, 99, math.inf, 0.55),
-    _Heat(0.25, 46, 5, 0.12, 0.45),
+    _Heat(0.25, 42, 6, 0.12, 0.45),
     _Heat(0.26, 28, 4, 0.035, 0.3),
     _Heat(0.27, 15, 2, 0.015, 0.15),
 )
@@ -68,7 +68,7 @@ def race(searches: Sequence[LocalSearch], outline: Plan, budget: float, options:
         if not rough:
             arena.hold_to(0.0)
         weights = [
-            math.sqrt(arena.price_of(search.best))
+            arena.price_of(search.best) ** 0.85
             * len(search.panel.knobs)
             * (1 if search in contenders else _STAYING)
             for search in alive

@@ -17,7 +17,7 @@ from app.inventory.rules.quantities import orderable
 from app.inventory.simulation.plan import outline
 
 # What a recommendation may take, counted in demands of a plain (R, Q) simulation. One kind gets half.
-BUDGETS: dict[Effort, float] = {"quick": 15e6, "standard": 180e6, "thorough": 1200e6}
+BUDGETS: dict[Effort, float] = {"quick": 15e6, "standard": 170e6, "thorough": 1200e6}
 _RACE, _CONFIRMATION, _AIMING = 0.7, 0.13, 0.05
 _FEWEST_RUNS = 20
 
