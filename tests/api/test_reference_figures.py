@@ -1,20 +1,16 @@
 import json
-import os
 
 import pytest
 
 from tests.support.service import ROOT, WAIT
 
-
-def _stride(path):
-    """A recommendation takes many seconds, so only ALL_FIGURES=1 runs every one."""
-    return 4 if path.stem == "recommend" and not os.environ.get("ALL_FIGURES") else 1
-
-
 CASES = [
-    pytest.param(case, id=f"{path.stem}: {case['name']}")
+    # A recommendation takes many seconds.
+    pytest.param(
+        case, id=f"{path.stem}: {case['name']}", marks=[pytest.mark.slow] * (case["path"] == "/v1/recommend")
+    )
     for path in sorted((ROOT / "tests/figures").glob("*.jsonl"))
-    for case in map(json.loads, path.read_text(encoding="utf-8").splitlines()[:: _stride(path)])
+    for case in map(json.loads, path.read_text(encoding="utf-8").splitlines())
 ]
 
 
@@ -41,12 +37,11 @@ def test_the_answer_holds_the_reference_figures(client, case):
     response = client.post(case["path"], json=case["body"], headers=WAIT)
     assert response.status_code == 200, response.text
     check(response.json(), case["expect"])
-    if case["path"] == "/v1/recommend":
+    simulated = {key: value for key, value in case["expect"].items() if key.startswith("performance")}
+    if case["path"] == "/v1/recommend" and simulated:
         again = {
             "item": case["body"]["item"],
             "policy": response.json()["policy"],
-            "options": {"seed": 77, "horizon": 1e6},
+            "options": {"seed": 77, "horizon": 2e5 if case["body"]["item"].get("review_period") else 1e6},
         }
-        if again["item"].get("review_period"):
-            again["options"]["horizon"] = 2e5
-        check(client.post("/v1/simulate", json=again, headers=WAIT).json(), case["expect"])
+        check(client.post("/v1/simulate", json=again, headers=WAIT).json(), simulated)
