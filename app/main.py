@@ -9,35 +9,54 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
 from app import __version__
-from app.api import documentation, health, metrics
+from app.api import documentation
 from app.api.errors import documented, handle_errors
 from app.api.middleware.access import Access
 from app.api.middleware.bodies import BodyLimits
 from app.api.middleware.observing import Observing
 from app.api.middleware.paths import KeepSkusEncoded
 from app.api.middleware.shortcuts import Shortcuts
-from app.api.routes import calculations, catalogue, daily, history, imports, jobs, lists, portfolios
+from app.api.routes import (
+    backtests,
+    calculations,
+    decisions,
+    fits,
+    health,
+    history,
+    imports,
+    items,
+    jobs,
+    metrics,
+    optimizations,
+    policies,
+    portfolios,
+    snapshots,
+)
 from app.dashboard.mounting import add_dashboard
 from app.dashboard.routing import error_page
 from app.inventory.simulation.simulate import warm_up
-from app.services.access.keyring import Keyring
-from app.services.retention import prune_hourly
-from app.services.watch import Watch
+from app.services.operations.health import Watch
+from app.services.operations.keyring import Keyring
+from app.services.operations.retention import prune_hourly
 from app.settings import Settings
 from app.storage.database import create_engine, database_url
 from app.storage.migrate import require_current
 
 _ROUTERS = (
     calculations.deciding,
-    daily.router,
-    lists.daily,
     calculations.choosing,
+    calculations.solving,
+    items.router,
+    policies.router,
+    snapshots.router,
+    snapshots.bulk_router,
+    decisions.router,
+    optimizations.router,
     imports.router,
     history.router,
+    fits.router,
+    backtests.router,
     portfolios.router,
-    calculations.solving,
-    lists.managing,
-    catalogue.router,
     jobs.router,
 )
 

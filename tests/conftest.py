@@ -6,6 +6,8 @@ from hypothesis import HealthCheck, settings
 
 from app.runtime.memory import collect_rarely, settle_memory
 from tests.support.browser import chromium
+from tests.support.catalogue import ITEMS, Place
+from tests.support.samples import ITEM, RUN_OUT
 from tests.support.service import Service, reachable_folder
 
 # As in the service's own processes.
@@ -58,3 +60,23 @@ def name():
 def folder():
     with reachable_folder() as path:
         yield path
+
+
+@pytest.fixture
+def path(client, name):
+    """A stored item with a policy."""
+    assert client.put(f"/v1/items/{name}", json=ITEM).status_code == 201
+    assert client.put(f"/v1/items/{name}/policy", json=RUN_OUT).status_code == 200
+    return f"/v1/items/{name}"
+
+
+@pytest.fixture
+def place(client, name):
+    return Place(client, name)
+
+
+@pytest.fixture
+def stocked(place):
+    place.send("items", ITEMS)
+    place.send("stock", "sku,as_of,on_hand\nA,2026-03-02,100\nB,2026-03-02,3")
+    return place

@@ -5,28 +5,20 @@ Requests are counted by the processes of one `serve`; the rest is read from the 
 
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from functools import cache
 from itertools import accumulate
 from typing import Any
 
-from fastapi import APIRouter, Request, Response
-from prometheus_client import CollectorRegistry, Counter, Histogram, disable_created_metrics, generate_latest
+from prometheus_client import CollectorRegistry, Counter, Histogram, disable_created_metrics
 from prometheus_client.core import GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
-from app.api.errors import documented
-from app.api.parameters import database_of
 from app.inventory.decisions.decision import Decision
-from app.services.statistics import Statistics, statistics
-from app.storage.database import OUTAGES
+from app.services.operations.metrics import Statistics
 from app.storage.jobs import SECONDS_BUCKETS, UNFINISHED
 
-router = APIRouter(tags=["Operations"])
-
-_MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 disable_created_metrics()  # type: ignore[no-untyped-call]
 _OWN = CollectorRegistry()
 _REQUESTS = Histogram(
@@ -75,7 +67,7 @@ def _job_times(found: Statistics) -> Metric:
     return times
 
 
-class _Scrape(Collector):
+class Scrape(Collector):
     def __init__(self, found: Statistics | None) -> None:
         self._found = found
 
@@ -98,16 +90,3 @@ class _Scrape(Collector):
             map(tuple, found.current_decisions),
         )
         yield _job_times(found)
-
-
-@router.get(
-    "/metrics",
-    response_class=Response,
-    responses={200: {"content": {"text/plain": {"schema": {"type": "string"}}}}, **documented(401, 403, 429)},
-    summary="Prometheus metrics",
-)
-async def metrics(request: Request) -> Response:
-    found = None
-    with suppress(*OUTAGES):
-        found = await statistics(database_of(request), request.app.state.settings.stalled_after_seconds)
-    return Response(generate_latest(_Scrape(found)), media_type=_MEDIA_TYPE)

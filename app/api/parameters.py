@@ -2,7 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 from urllib.parse import unquote
 from uuid import UUID
 from zoneinfo import ZoneInfo
@@ -10,6 +10,8 @@ from zoneinfo import ZoneInfo
 from fastapi import Depends, Header, Path, Query, Request
 from sqlalchemy.ext.asyncio import AsyncEngine
 
+from app.api import examples
+from app.files.exports import MEDIA_TYPES, Format
 from app.inventory.errors import InputError, read_as
 from app.inventory.fields import Model, Name
 from app.services.errors import NotFoundError
@@ -122,3 +124,21 @@ def job_uuid(text: str) -> UUID:
         return UUID(text)
     except ValueError:
         raise NotFoundError("There is no such job: a job's id is a UUID.") from None
+
+
+async def _format(
+    request: Request,
+    named: Annotated[
+        Literal["json", "csv", "xlsx"] | None,
+        Query(alias="format", description="`csv` and `xlsx` hold all pages. `Accept` works too."),
+    ] = None,
+) -> Format | None:
+    if named:
+        return None if named == "json" else named
+    accepted = request.headers.get("accept", "")
+    return next((kind for kind, media_type in MEDIA_TYPES.items() if accepted.startswith(media_type)), None)
+
+
+Export = Annotated[Format | None, Depends(_format)]
+
+ImportedKey = Annotated[Key, item_key(examples.IMPORTED_SKU, examples.IMPORTED_AT)]

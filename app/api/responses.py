@@ -12,11 +12,10 @@ from sqlalchemy.ext.asyncio import AsyncEngine
 
 from app.api.errors import documented, problem_response
 from app.files.exports import MEDIA_TYPES, Format
-from app.services.jobs import Job, perform
-from app.services.preconditions import Precondition
+from app.services.jobs.queue import Job, perform
+from app.services.jobs.task import Task
+from app.services.preconditions import Precondition, Versioned
 from app.services.problems import problem
-from app.services.records import Versioned
-from app.services.tasks import Task
 
 _JSON = "application/json"
 
@@ -25,6 +24,10 @@ MAY_QUEUE: dict[int | str, dict[str, Any]] = {
     **documented(409),
 }
 MAY_BE_UNCHANGED: dict[int | str, dict[str, Any]] = {304: {"description": "Not Modified"}, **documented(412)}
+MAY_BE_A_FILE: dict[int | str, dict[str, Any]] = {
+    200: {"content": {media_type: {} for media_type in MEDIA_TYPES.values()}},
+    **MAY_BE_UNCHANGED,
+}
 
 
 def answer(model: BaseModel, status: int = 200, headers: dict[str, str] | None = None) -> Response:

@@ -93,7 +93,7 @@ def restore_command(
 def prune_command(data_dir: DataDir = None) -> None:
     """Remove old jobs and snapshots now, as `serve` does every hour."""
     from app.inventory.results import counted
-    from app.services.retention import prune
+    from app.services.operations.retention import prune
 
     settings = start(data_dir)
     removed = on_database(settings, lambda database: prune(database, settings, datetime.now(UTC)))

@@ -11,8 +11,8 @@ from sqlalchemy.ext.asyncio import AsyncEngine
 from app.inventory import work
 from app.inventory.errors import read_as
 from app.runtime.memory import settle_memory
-from app.services.importing.session import ImportReport
-from app.services.importing.task import Import
+from app.services.exchange.imports.session import ImportReport
+from app.services.exchange.imports.task import Import
 from app.services.problems import REFUSALS, problem_of
 from app.storage.errors import SetupError
 

@@ -13,7 +13,7 @@ commands = typer.Typer(help="Make, list and revoke API keys.", no_args_is_help=T
 
 def _await_running_processes() -> None:
     """So that the change holds everywhere when the command returns."""
-    from app.services.access.keyring import REFRESH_SECONDS
+    from app.services.operations.keyring import REFRESH_SECONDS
 
     time.sleep(2 * REFRESH_SECONDS)
 
@@ -32,7 +32,7 @@ def create(
     demo: Demo = False,
 ) -> None:
     """Print a new key. Once there is one, every request needs one."""
-    from app.services.access.keys import create_key
+    from app.services.operations.keys import create_key
 
     name, secret = on_database(
         start(data_dir, demo), lambda database: create_key(database, name or named, scope)
@@ -45,7 +45,7 @@ def create(
 @commands.command("list")
 def list_command(data_dir: DataDir = None, demo: Demo = False) -> None:
     """List the stored keys, with times in UTC."""
-    from app.services.access.keys import list_keys
+    from app.services.operations.keys import list_keys
 
     def when(moment: datetime | None) -> str:
         return f"{moment.astimezone(UTC):%Y-%m-%d %H:%M}" if moment else "-"
@@ -62,7 +62,7 @@ def list_command(data_dir: DataDir = None, demo: Demo = False) -> None:
 @commands.command()
 def revoke(name: str, data_dir: DataDir = None, demo: Demo = False) -> None:
     """Stop a key, and the dashboard sessions that were opened with it."""
-    from app.services.access.keys import revoke_key
+    from app.services.operations.keys import revoke_key
 
     on_database(start(data_dir, demo), lambda database: revoke_key(database, name))
     _await_running_processes()

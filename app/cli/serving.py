@@ -48,7 +48,7 @@ def _claim(host: str, port: int) -> socket.socket:
 
 def _check_exposure(url: str, settings: Settings, address: str) -> None:
     from app.api.middleware.access import is_loopback
-    from app.services.access.keys import list_keys
+    from app.services.operations.keys import list_keys
 
     if settings.api_key and len(settings.api_key) < _SHORTEST_KEY:
         log.warning(

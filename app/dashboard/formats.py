@@ -9,7 +9,7 @@ from app.inventory.planning.portfolio.answers import Standing
 from app.inventory.policies.kind import Policy
 from app.inventory.policies.registry import KINDS
 from app.inventory.results import counted, figure
-from app.services.importing.session import ImportOptions
+from app.services.exchange.imports.session import ImportOptions
 
 NOTHING = "–"
 _WORDS = {

@@ -7,7 +7,7 @@ from app.dashboard.forms import Field, Form, named
 from app.inventory.demand.models import Demand
 from app.inventory.errors import read_as
 from app.inventory.item import Measure, TimeUnit
-from app.services.records import Draft
+from app.services.catalogue.records import Draft
 
 DEMAND_FIELDS: dict[str, list[str]] = {
     get_args(model.model_fields["distribution"].annotation)[0]: list(model.model_fields)

@@ -10,9 +10,9 @@ from app.api.middleware.access import SAFE_METHODS, bearer
 from app.api.parameters import database_of
 from app.dashboard.forms import entries_of
 from app.dashboard.rendering import url
-from app.services.access.keyring import Keyring
-from app.services.access.sessions import form_token, key_of_session
 from app.services.errors import ForbiddenError
+from app.services.operations.keyring import Keyring
+from app.services.operations.sessions import form_token, key_of_session
 
 COOKIE = "restock_session"
 _OPEN_TO_READERS = re.compile(r"/item/compare|/item/what-if|/portfolio|/jobs/[^/]+/cancel|/sign-out")

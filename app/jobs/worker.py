@@ -11,11 +11,12 @@ from procrastinate.exceptions import ConnectorException
 from psycopg_pool import PoolTimeout
 
 from app.inventory.simulation.simulate import warm_up
+from app.jobs.task_types import TASK_TYPES
 from app.runtime.logs import configure_logging
 from app.runtime.memory import settle_memory
 from app.runtime.processes import stop_with_parent
 from app.services.compute import compute_only_on_idle_cores
-from app.services.execution import run_part
+from app.services.jobs.running import run_part
 from app.settings import Settings
 from app.storage.database import CONNECT_ARGUMENTS, create_engine, driver_url
 from app.storage.jobs import QUEUE_TASK
@@ -51,7 +52,7 @@ async def work(url: str, settings: Settings) -> None:
     # `run_part` counts attempts itself, and ends a job that has had too many.
     @queue.task(name=QUEUE_TASK, retry=procrastinate.RetryStrategy(wait=1))
     async def run(job_id: str, number: int) -> None:
-        await run_part(database, UUID(job_id), number, settings.job_threads)
+        await run_part(database, UUID(job_id), number, TASK_TYPES, settings.job_threads)
 
     async with queue.open_async():
         requeuing = asyncio.create_task(_requeue_stalled(queue, stalled_after))

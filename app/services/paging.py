@@ -9,9 +9,9 @@ from typing import Any, Generic, TypeVar
 from pydantic import BaseModel
 
 from app.inventory.errors import InputError
-from app.storage.bulk import Row
 
 T = TypeVar("T")
+Entry = TypeVar("Entry")
 
 
 class Page(BaseModel, Generic[T]):
@@ -41,9 +41,9 @@ class Paging:
 
     async def fetch(
         self,
-        query: Callable[[Sequence[Any] | None, int], Awaitable[Sequence[Row]]],
+        query: Callable[[Sequence[Any] | None, int], Awaitable[Sequence[Entry]]],
         key: dict[str, type],
-        view: Callable[[Row], T],
+        view: Callable[[Entry], T],
     ) -> Page[T]:
         """`key` names the columns that the query sorts by."""
         rows = await query(self._after(key), self.limit + 1)

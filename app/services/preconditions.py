@@ -32,3 +32,9 @@ class Precondition:
 
 
 UNCONDITIONAL = Precondition()
+
+
+class Versioned:
+    @property
+    def etag(self) -> str:
+        raise NotImplementedError

@@ -11,7 +11,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from app.inventory.decisions.decision import Decision
 from app.storage.bulk import Row, among, insert_many
 from app.storage.database import plan_for_values
-from app.storage.items import NAMED, Key
+from app.storage.items import NAMED, ItemRecord, Key
 from app.storage.search import matching
 from app.storage.tables import (
     URGENCY,
@@ -89,9 +89,9 @@ class Selection:
 
 
 async def add(
-    connection: AsyncConnection, made: Sequence[tuple[Row, int, Decision | None]]
+    connection: AsyncConnection, made: Sequence[tuple[ItemRecord, int, Decision]]
 ) -> dict[int, Row]:
-    """Takes each item's state, the snapshot's id and the decision. Gives the new rows by item."""
+    """Takes each item, the snapshot's id and the decision. Gives the new rows by item."""
     rows = [
         {
             "item_id": item.id,
@@ -108,7 +108,7 @@ async def add(
     }
 
 
-def _listing(item: Row, decision_id: int, decision: Decision) -> dict[str, Any]:
+def _listing(item: ItemRecord, decision_id: int, decision: Decision) -> dict[str, Any]:
     regular, emergency, chances = (
         decision.regular.action,
         decision.emergency.action,
@@ -133,7 +133,7 @@ def _listing(item: Row, decision_id: int, decision: Decision) -> dict[str, Any]:
     }
 
 
-async def make_current(connection: AsyncConnection, made: Sequence[tuple[Row, int, Decision]]) -> None:
+async def make_current(connection: AsyncConnection, made: Sequence[tuple[ItemRecord, int, Decision]]) -> None:
     await insert_many(connection, current_decisions, [_listing(*entry) for entry in made], replace=True)
 
 

@@ -1,6 +1,8 @@
 """Queries on items and their versions."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
 from functools import cache
 from typing import Any, Literal, NamedTuple
 
@@ -18,6 +20,54 @@ class Key(NamedTuple):
     location: str = "main"
 
 
+@dataclass(frozen=True, slots=True)
+class ItemRecord:
+    """An item in its current version."""
+
+    id: int
+    sku: str
+    location: str
+    item_group: str | None
+    version: int
+    policy_version: int | None
+    snapshot_id: int | None
+    deleted: bool
+    document: dict[str, Any]
+    """Empty for a key that is only reserved."""
+    updated_at: datetime | None
+    updated_by: str | None
+
+    @property
+    def key(self) -> Key:
+        return Key(self.sku, self.location)
+
+
+@dataclass(frozen=True, slots=True)
+class PolicyRecord:
+    version: int
+    item_version: int
+    """The version of the item that it was made for."""
+    document: dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class SnapshotRecord:
+    as_of: datetime
+    document: dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class ItemState(ItemRecord):
+    """An item with all that deciding needs: its active policy and its current snapshot."""
+
+    policy: PolicyRecord | None
+    snapshot: SnapshotRecord | None
+
+    @property
+    def has_stale_policy(self) -> bool:
+        return self.policy is not None and self.policy.item_version != self.version
+
+
 NAMED = (items.c.sku == sa.bindparam("sku")) & (items.c.location == sa.bindparam("location"))
 
 
@@ -26,15 +76,16 @@ def in_scope(group: str | None, location: str | None) -> list[sa.ColumnElement[b
     return [~items.c.deleted, *(column == value for column, value in wanted if value is not None)]
 
 
+# In the order of `ItemRecord`'s fields.
 _WITH_DOCUMENT = sa.select(
-    *(column for column in items.c if column.name != "words"),
-    *item_versions.c["document", "created_at", "created_by"],
+    *items.c["id", "sku", "location", "item_group", "version", "policy_version", "snapshot_id", "deleted"],
+    sa.func.coalesce(item_versions.c.document, sa.literal_column("'{}'")).label("document"),
+    *item_versions.c["created_at", "created_by"],
 ).outerjoin(
     item_versions, (item_versions.c.item_id == items.c.id) & (item_versions.c.version == items.c.version)
 )
 
 
-# An item with all that deciding needs: its active policy and its latest snapshot.
 _STATE = (
     _WITH_DOCUMENT.add_columns(
         policies.c.document.label("policy"),
@@ -52,6 +103,15 @@ _LOCK = (
     .order_by(items.c.id)
     .with_for_update(key_share=True, of=items)
 )
+
+
+def _state(row: Row) -> ItemState:
+    *record, policy, made_for, snapshot, as_of = row
+    return ItemState(  # type: ignore[misc]
+        *record,
+        policy=policy and PolicyRecord(row.policy_version, made_for, policy),
+        snapshot=snapshot and SnapshotRecord(as_of, snapshot),
+    )
 
 
 @cache
@@ -73,12 +133,12 @@ async def _by_key(
     return {Key(row.sku, row.location): row for row in rows}
 
 
-async def states(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Key, Row]:
+async def states(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Key, ItemState]:
     """Deleted items too."""
-    return await _by_key(connection, _STATE, keys)
+    return {key: _state(row) for key, row in (await _by_key(connection, _STATE, keys)).items()}
 
 
-async def find(connection: AsyncConnection, key: Key) -> Row | None:
+async def find(connection: AsyncConnection, key: Key) -> ItemState | None:
     return (await states(connection, [key])).get(key)
 
 
@@ -87,12 +147,12 @@ async def lock_rows(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Ke
     return await _by_key(connection, _LOCK, keys)
 
 
-async def lock_all(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Key, Row]:
+async def lock_all(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Key, ItemState]:
     """The states are read only after locking: a joined row would be from before the wait."""
     return await states(connection, list(await lock_rows(connection, keys)))
 
 
-async def lock(connection: AsyncConnection, key: Key) -> Row | None:
+async def lock(connection: AsyncConnection, key: Key) -> ItemState | None:
     return (await lock_all(connection, [key])).get(key)
 
 
@@ -124,10 +184,25 @@ def described(sku: str, document: dict[str, Any]) -> dict[str, Any]:
     return {"item_group": document.get("group"), "words": words_of(sku, document), "deleted": False}
 
 
-async def add_version(connection: AsyncConnection, row: Row, document: dict[str, Any]) -> None:
-    version = row.version + 1
-    await add_versions(connection, [{"item_id": row.id, "version": version, "document": document}])
-    await update(connection, row.id, version=version, **described(row.sku, document))
+async def add_version(connection: AsyncConnection, item: ItemRecord, document: dict[str, Any]) -> None:
+    version = item.version + 1
+    await add_versions(connection, [{"item_id": item.id, "version": version, "document": document}])
+    await update(connection, item.id, version=version, **described(item.sku, document))
+
+
+async def _page(
+    connection: AsyncConnection,
+    query: sa.Select[*tuple[Any, ...]],
+    after: Sequence[Any] | None,
+    limit: int,
+    search: str | None,
+) -> Sequence[Row]:
+    if search:
+        await plan_for_values(connection)
+        query = query.where(matching(search))
+    if after:
+        query = query.where(sa.tuple_(items.c.sku, items.c.location) > tuple(after))
+    return (await connection.execute(query.order_by(items.c.sku, items.c.location).limit(limit))).all()
 
 
 async def page(
@@ -138,15 +213,22 @@ async def page(
     limit: int,
     *,
     search: str | None = None,
-    with_states: bool = False,
-) -> Sequence[Row]:
-    query = (_STATE if with_states else _WITH_DOCUMENT).where(*in_scope(group, location))
-    if search:
-        await plan_for_values(connection)
-        query = query.where(matching(search))
-    if after:
-        query = query.where(sa.tuple_(items.c.sku, items.c.location) > tuple(after))
-    return (await connection.execute(query.order_by(items.c.sku, items.c.location).limit(limit))).all()
+) -> list[ItemRecord]:
+    query = _WITH_DOCUMENT.where(*in_scope(group, location))
+    return [ItemRecord(*row) for row in await _page(connection, query, after, limit, search)]
+
+
+async def state_page(
+    connection: AsyncConnection,
+    group: str | None,
+    location: str | None,
+    after: Sequence[Any] | None,
+    limit: int,
+    *,
+    search: str | None = None,
+) -> list[ItemState]:
+    query = _STATE.where(*in_scope(group, location))
+    return [_state(row) for row in await _page(connection, query, after, limit, search)]
 
 
 async def distinct(

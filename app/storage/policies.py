@@ -8,6 +8,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from app.storage import items
 from app.storage.bulk import Row, Values, among, insert_many
+from app.storage.items import ItemRecord
 from app.storage.tables import item_versions, policies
 from app.storage.tables import items as items_table
 
@@ -16,7 +17,7 @@ _WITH_ITEM = sa.select(policies, item_versions.c.document.label("item_document")
 )
 
 
-async def active(connection: AsyncConnection, item: Row) -> Row | None:
+async def active(connection: AsyncConnection, item: ItemRecord) -> Row | None:
     if item.policy_version is None:
         return None
     query = _WITH_ITEM.where(policies.c.item_id == item.id, policies.c.version == item.policy_version)
@@ -24,7 +25,7 @@ async def active(connection: AsyncConnection, item: Row) -> Row | None:
 
 
 async def activate(
-    connection: AsyncConnection, item: Row, document: dict[str, Any], origin: dict[str, Any]
+    connection: AsyncConnection, item: ItemRecord, document: dict[str, Any], origin: dict[str, Any]
 ) -> None:
     latest = await connection.scalar(
         sa.select(sa.func.max(policies.c.version)).where(policies.c.item_id == item.id)

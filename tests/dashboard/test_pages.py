@@ -11,9 +11,9 @@ import pytest
 from app.dashboard import formats, item_form
 from app.dashboard.forms import Field
 from app.dashboard.rendering import url
+from app.services.catalogue.records import Draft
 from app.services.demo.generated import generated
 from app.services.demo.published import PUBLISHED
-from app.services.records import Draft
 from tests.support.samples import DISTRIBUTIONS, ITEM, RUN_OUT, changed, day, random_item, stock
 from tests.support.service import ROOT, WAIT
 

@@ -239,12 +239,3 @@ def test_a_keys_rate_is_limited_across_instances(folder):
         ) == (True, True)
         time.sleep(2)
         assert [second.get(path).status_code for path in ("/v1/jobs", "/health/ready")] == [429, 200]
-
-
-def test_a_database_newer_than_the_code_is_refused(folder):
-    with embedded_server(folder, share=False) as url:
-        with psycopg.connect(url) as connection:
-            connection.execute("CREATE TABLE alembic_version AS SELECT '9999' AS version_num")
-        for command in (("serve", "--port", free_port()), ("worker",), ("backup", folder / "never-written")):
-            refused = run(*command, database_url=url)
-            assert (refused.returncode, "newer than this Restock" in refused.stderr) == (1, True)

@@ -3,11 +3,9 @@ import socket
 
 import psycopg
 import pytest
-from alembic import command
 
 from app.storage.embedded.server import embedded_server
 from app.storage.errors import SetupError
-from app.storage.migrate import _config, migrate, transaction
 from tests.support.samples import ITEM
 from tests.support.service import Service, free_port, run
 
@@ -21,18 +19,6 @@ def test_a_database_url_switches_to_that_server_and_keeps_the_demo_out_of_real_d
         with psycopg.connect(url) as connection:
             assert connection.execute("SELECT sku FROM items").fetchall() == [("A",)]
     assert not (folder / "unused").exists()
-
-
-def test_migrations_match_the_tables_and_a_newer_database_is_refused(folder):
-    with embedded_server(folder, share=False) as url:
-        assert (migrate(url), migrate(url)) == (True, False)
-        with transaction(url) as connection:
-            config = _config()
-            config.attributes["connection"] = connection
-            command.check(config)
-            connection.exec_driver_sql("UPDATE alembic_version SET version_num = 'future'")
-        with pytest.raises(SetupError, match="newer than this Restock"):
-            migrate(url)
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="Only root runs PostgreSQL as another user")

@@ -7,8 +7,8 @@ from ipaddress import ip_address
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from app.services.access.keyring import Keyring
 from app.services.errors import ForbiddenError
+from app.services.operations.keyring import Keyring
 from app.settings import Settings
 
 SAFE_METHODS = ("GET", "HEAD", "OPTIONS")

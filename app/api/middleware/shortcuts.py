@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.parameters import database_of, key_from
 from app.api.routes.calculations import Decide, decide
-from app.api.routes.daily import get_decision
+from app.api.routes.decisions import get_decision
 from app.inventory.errors import InputError
 from app.services.preconditions import Precondition
 

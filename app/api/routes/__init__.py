@@ -1,1 +1,1 @@
-"""The routes under /v1. Each reads a request, calls one service, and answers."""
+"""A module for each resource. A route reads a request, calls one service, and answers."""

@@ -19,7 +19,7 @@ from app.inventory.policies.kind import Kind
 from app.inventory.policies.registry import KINDS, OPTIONS, AnyPolicy
 from app.services.compute import decision_on
 from app.services.errors import NotFoundError
-from app.services.tasks import Evaluate, Recommend, Simulate, Solve, Sweep
+from app.services.planning.calculations import Evaluate, Recommend, Simulate, Solve, Sweep
 
 deciding = APIRouter(tags=["Decide"])
 choosing = APIRouter(tags=["Choose a policy"])

@@ -9,14 +9,15 @@ from starlette.datastructures import UploadFile
 from starlette.exceptions import HTTPException
 
 from app.api import examples
+from app.api.documentation import OWN_DATA
 from app.api.parameters import Database, Wait, zone_of
 from app.api.responses import MAY_QUEUE, performed
 from app.files.options import FileKind
 from app.inventory.errors import InputError, read_as
-from app.services.importing.session import ImportOptions, ImportReport
-from app.services.importing.task import Import
+from app.services.exchange.imports.session import ImportOptions, ImportReport
+from app.services.exchange.imports.task import Import
 
-router = APIRouter(tags=["Bring your own data"])
+router = APIRouter(tags=[OWN_DATA])
 
 _DESCRIPTIONS: dict[FileKind, str] = {
     "items": (

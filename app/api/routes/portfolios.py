@@ -9,7 +9,12 @@ from app.api.errors import documented
 from app.api.large_bodies import CheckedInThread
 from app.api.parameters import Database, JobId, Wait, job_uuid
 from app.api.responses import MAY_QUEUE, answer, performed
-from app.services.portfolios import PlannedPortfolio, PlanPortfolio, PortfolioActivation, activate_portfolio
+from app.services.planning.portfolios import (
+    PlannedPortfolio,
+    PlanPortfolio,
+    PortfolioActivation,
+    activate_portfolio,
+)
 
 router = APIRouter(tags=["Plan a group"], route_class=CheckedInThread)
 

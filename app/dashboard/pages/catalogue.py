@@ -6,10 +6,11 @@ from app.api.parameters import Database
 from app.dashboard.pages.today import Filters
 from app.dashboard.rendering import redirect, render
 from app.dashboard.routing import PAGE_SIZE, page_router, query_as
-from app.services import jobs, overview
-from app.services.fits import FitCatalogue
-from app.services.optimizing import BEST, OptimizeCatalogue
+from app.services.catalogue import overview
+from app.services.jobs import queue
 from app.services.paging import Paging
+from app.services.planning.fits import FitCatalogue
+from app.services.planning.optimizations import BEST, OptimizeCatalogue
 from app.storage.decisions import Selection
 
 router = page_router()
@@ -33,7 +34,7 @@ async def catalogue(request: Request, database: Database, cursor: str = "") -> R
 async def fit_all(request: Request, database: Database) -> Response:
     scope = query_as(Filters, request)
     return redirect(
-        f"/jobs/{await jobs.enqueue(database, FitCatalogue(group=scope.group, location=scope.location))}"
+        f"/jobs/{await queue.enqueue(database, FitCatalogue(group=scope.group, location=scope.location))}"
     )
 
 
@@ -41,4 +42,4 @@ async def fit_all(request: Request, database: Database) -> Response:
 async def optimize_all(request: Request, database: Database) -> Response:
     scope = query_as(Filters, request)
     task = OptimizeCatalogue(kind=BEST, group=scope.group, location=scope.location)
-    return redirect(f"/jobs/{await jobs.enqueue(database, task)}")
+    return redirect(f"/jobs/{await queue.enqueue(database, task)}")

@@ -12,9 +12,11 @@ from app.dashboard.rendering import redirect, render
 from app.dashboard.routing import ItemKey, if_any, page_router
 from app.inventory.policies.options import Effort
 from app.inventory.results import CostBreakdown
-from app.services import comparing, items, jobs, policies
+from app.services.catalogue import items, policies
 from app.services.errors import NotFoundError
-from app.services.jobs import Job
+from app.services.jobs import queue
+from app.services.jobs.queue import Job
+from app.services.planning import comparisons
 from app.storage.items import Key
 
 router = page_router()
@@ -23,7 +25,7 @@ _EFFORT = [Field("effort", "Effort", "choice", choices=named(get_args(Effort)))]
 
 
 async def job_of(database: AsyncEngine, key: Key, job_id: str) -> Job:
-    job = await jobs.get_job(database, job_uuid(job_id))
+    job = await queue.get_job(database, job_uuid(job_id))
     if (job.sku, job.location) != key:
         raise NotFoundError("That job is about another item.")
     return job
@@ -33,7 +35,7 @@ async def _comparison(
     request: Request, database: AsyncEngine, key: Key, form: Form, job: Job | None, index: int = 0
 ) -> Response:
     item = await items.get_item(database, key)
-    found = comparing.recommendation_in(job) if job else None
+    found = comparisons.recommendation_in(job) if job else None
     shown: dict[str, Any] = {}
     if found:
         index, measure = (
@@ -41,7 +43,7 @@ async def _comparison(
             item.service.measure if item.service else "fill_rate",
         )
         chosen, outdated = found.candidates[index], found.item_version != item.version
-        path = [] if outdated else await comparing.simulated_path(database, key, chosen.policy)
+        path = [] if outdated else await comparisons.simulated_path(database, key, chosen.policy)
         shown = {
             "index": index,
             "measure": measure,
@@ -65,7 +67,7 @@ async def _comparison(
 async def compare(
     request: Request, database: Database, key: ItemKey, job: str = "", candidate: int = 0
 ) -> Response:
-    job_id = job or await comparing.latest_recommendation(database, key)
+    job_id = job or await comparisons.latest_recommendation(database, key)
     found = await job_of(database, key, str(job_id)) if job_id else None
     return await _comparison(request, database, key, Form(_EFFORT, {"effort": "standard"}), found, candidate)
 
@@ -75,7 +77,7 @@ async def recommend(request: Request, database: Database, key: ItemKey) -> Respo
     form = await Form.posted(_EFFORT, request)
     with form.checked():
         return redirect(
-            "/item/compare", key, job=await comparing.start_recommendation(database, key, form.read())
+            "/item/compare", key, job=await comparisons.start_recommendation(database, key, form.read())
         )
     return await _comparison(request, database, key, form, None)
 
@@ -83,5 +85,5 @@ async def recommend(request: Request, database: Database, key: ItemKey) -> Respo
 @router.post("/item/activate")
 async def activate(request: Request, database: Database, key: ItemKey, job: str) -> Response:
     index = (await Form.posted([], request)).whole("candidate")
-    await comparing.activate_candidate(database, (await job_of(database, key, job)).id, index)
+    await comparisons.activate_candidate(database, (await job_of(database, key, job)).id, index)
     return redirect("/item", key, done="activated")

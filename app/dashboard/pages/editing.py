@@ -11,10 +11,11 @@ from app.dashboard.forms import Field, Form
 from app.dashboard.rendering import redirect, render
 from app.dashboard.routing import ItemKey, page_router
 from app.inventory.errors import InputError, read_as
-from app.services import items, recounting
+from app.services.catalogue import items
+from app.services.catalogue.records import StoredItem, item_etag
+from app.services.decisions import stock_updates
 from app.services.errors import ConflictError, PreconditionError
 from app.services.preconditions import Precondition
-from app.services.records import StoredItem, item_etag
 from app.storage.items import Key
 
 router = page_router()
@@ -107,7 +108,7 @@ async def delete_item(database: Database, key: ItemKey) -> Response:
 
 
 async def _stock(request: Request, database: AsyncEngine, key: Key, form: Form | None) -> Response:
-    snapshot_id, snapshot = await recounting.current_snapshot(database, key)
+    snapshot_id, snapshot = await stock_updates.current_snapshot(database, key)
     if form is None or form.values.get("snapshot") != str(snapshot_id):
         errors = form.errors if form else {}
         form = Form.showing(_STOCK, snapshot.model_dump(exclude_defaults=True) if snapshot else {})
@@ -128,12 +129,12 @@ async def update_stock(request: Request, database: Database, key: ItemKey) -> Re
     with form.checked(_STOCK_ALIASES):
         figures = form.read()
         order = figures.pop("order", {})
-        change = recounting.Recount(
-            seen_snapshot=form.whole("snapshot"),
+        change = stock_updates.StockUpdate(
+            based_on=form.whole("snapshot"),
             figures=figures,
             closed={form.whole(name) for name in form.values if name.startswith("closed.")},
             placed=[order] if order.keys() - {"source"} else [],
         )
-        await recounting.recount(database, key, change, datetime.now(UTC), zone_of(request))
+        await stock_updates.update_stock(database, key, change, datetime.now(UTC), zone_of(request))
         return redirect("/item", key, done="counted")
     return await _stock(request, database, key, form)

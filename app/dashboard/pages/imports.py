@@ -16,10 +16,10 @@ from app.files.columns import COLUMNS
 from app.files.options import FileKind
 from app.inventory.errors import InputError, read_as
 from app.inventory.history.record import Period
-from app.services import jobs
 from app.services.errors import BadFileError
-from app.services.importing.task import ONLY_FOR, Import
-from app.services.jobs import Job
+from app.services.exchange.imports.task import ONLY_FOR, Import
+from app.services.jobs import queue
+from app.services.jobs.queue import Job
 from app.services.problems import problem_of
 
 router = page_router()
@@ -82,8 +82,8 @@ def _chosen_mapping(form: Form) -> dict[str, str]:
 async def import_page(request: Request, database: Database, kind: str = "items", job: str = "") -> Response:
     if not job:
         return _page(request, Form(_FIELDS, {"kind": kind}))
-    found = await jobs.get_job(database, job_uuid(job))
-    asked = await jobs.request_of(database, found, Import.type)
+    found = await queue.get_job(database, job_uuid(job))
+    asked = await queue.request_of(database, found, Import.type)
     form = Form(_FIELDS, {"kind": asked["kind"]})
     for number, (heading, field) in enumerate(asked["options"]["mapping"].items()):
         form.values |= {f"heading.{number}": heading, f"use.{number}": field}
@@ -103,7 +103,7 @@ async def send_file(request: Request, database: Database) -> Response:
         options |= {"mapping": _chosen_mapping(form), "dry_run": "confirmed" not in form.values}
         task = read_as(Import, {"kind": kind, "options": options, "zone": zone_of(request)}, "")
         try:
-            outcome = await jobs.perform(database, task.with_attachment(await file.read()), 0)
+            outcome = await queue.perform(database, task.with_attachment(await file.read()), 0)
         except BadFileError as refusal:
             outcome = problem_of(refusal)
         return _page(request, form, outcome if isinstance(outcome, Job) else outcome.model_dump())

@@ -10,21 +10,22 @@ from app.dashboard.forms import Form
 from app.dashboard.rendering import redirect, render
 from app.dashboard.routing import PAGE_SIZE, ItemKey, page_router
 from app.inventory import work
-from app.services import decisions, history, items, policies
+from app.services.catalogue import history, items, policies
 from app.services.compute import DECISION_OPERATIONS
-from app.services.fits import Fitting
+from app.services.decisions import log
+from app.services.decisions.outlook import get_outlook
 from app.services.paging import Paging
+from app.services.planning.fits import Fitting
 from app.services.problems import REFUSALS, problem_of
-from app.services.standing import standing_of
 
 router = page_router()
 
 
 @router.get("/item")
 async def outlook(request: Request, database: Database, key: ItemKey) -> Response:
-    standing = await standing_of(database, key)
-    chart = charts.projection(standing.projection, zone_of(request)) if standing.projection else None
-    return render(request, "item/outlook", **vars(standing), chart=chart, old_before=old_before(request))
+    found = await get_outlook(database, key)
+    chart = charts.projection(found.projection, zone_of(request)) if found.projection else None
+    return render(request, "item/outlook", **vars(found), chart=chart, old_before=old_before(request))
 
 
 @router.get("/item/demand")
@@ -61,6 +62,6 @@ async def restore_policy(request: Request, database: Database, key: ItemKey) -> 
 
 
 @router.get("/item/log")
-async def log(request: Request, database: Database, key: ItemKey, cursor: str = "") -> Response:
-    page = await decisions.list_log(database, key, Paging(PAGE_SIZE, cursor))
+async def decision_log(request: Request, database: Database, key: ItemKey, cursor: str = "") -> Response:
+    page = await log.list_log(database, key, Paging(PAGE_SIZE, cursor))
     return render(request, "item/log", item=await items.get_item(database, key), page=page, cursor=cursor)

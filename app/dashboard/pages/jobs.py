@@ -6,12 +6,13 @@ from app.api.parameters import Database, JobId, job_uuid
 from app.dashboard.rendering import redirect, render
 from app.dashboard.routing import PAGE_SIZE, page_router, query_as
 from app.inventory.fields import Model
-from app.services import comparing, jobs
 from app.services.errors import ConflictError
-from app.services.importing.task import Import
-from app.services.jobs import Status
+from app.services.exchange.imports.task import Import
+from app.services.jobs import queue
+from app.services.jobs.queue import Status
 from app.services.paging import Paging
-from app.services.portfolios import PlanPortfolio
+from app.services.planning import comparisons
+from app.services.planning.portfolios import PlanPortfolio
 
 router = page_router()
 
@@ -23,17 +24,17 @@ class _Query(Model):
 @router.get("/jobs")
 async def job_list(request: Request, database: Database, cursor: str = "") -> Response:
     status = query_as(_Query, request).status
-    page = await jobs.list_jobs(database, status, Paging(PAGE_SIZE, cursor))
+    page = await queue.list_jobs(database, status, Paging(PAGE_SIZE, cursor))
     return render(request, "jobs", page=page, cursor=cursor, status=status)
 
 
 @router.get("/jobs/{id}")
 async def job_page(request: Request, database: Database, job_id: JobId) -> Response:
-    job = await jobs.get_job(database, job_uuid(job_id))
+    job = await queue.get_job(database, job_uuid(job_id))
     if "hx-request" not in request.headers:
-        if comparing.recommendation_in(job):
+        if comparisons.recommendation_in(job):
             return redirect("/item/compare", job, job=job.id)
-        if job.type == comparing.WhatIf.type:
+        if job.type == comparisons.WhatIf.type:
             return redirect("/item/what-if", job, job=job.id)
         if job.type in (PlanPortfolio.type, Import.type):
             return redirect(f"/{job.type}", job=job.id)
@@ -43,7 +44,7 @@ async def job_page(request: Request, database: Database, job_id: JobId) -> Respo
 @router.post("/jobs/{id}/cancel")
 async def cancel(database: Database, job_id: JobId) -> Response:
     try:
-        await jobs.cancel_job(database, job_uuid(job_id))
+        await queue.cancel_job(database, job_uuid(job_id))
     except ConflictError:
         return redirect(f"/jobs/{job_uuid(job_id)}")
     return redirect("/jobs")

@@ -12,8 +12,10 @@ from app.dashboard.forms import Field, Form
 from app.dashboard.rendering import redirect, render
 from app.dashboard.routing import PAGE_SIZE, page_router
 from app.inventory.errors import InputError, read_as
-from app.services import jobs, overview, portfolios
-from app.services.portfolios import PlanPortfolio
+from app.services.catalogue import overview
+from app.services.jobs import queue
+from app.services.planning import portfolios
+from app.services.planning.portfolios import PlanPortfolio
 
 router = page_router()
 
@@ -44,9 +46,9 @@ async def _page(
     # A plan needs a group or a location, so the form starts with the first that there is.
     scope = next(({field.name: name} for field in fields[:2] for name in field.choices if name), {})
     form = Form(fields, {"target": "95", **scope})
-    job, plan = await jobs.get_job(database, job_uuid(job_id)) if job_id else None, None
+    job, plan = await queue.get_job(database, job_uuid(job_id)) if job_id else None, None
     if job:
-        form = Form.showing(form.fields, await jobs.request_of(database, job, PlanPortfolio.type))
+        form = Form.showing(form.fields, await queue.request_of(database, job, PlanPortfolio.type))
     if job and job.result:
         page = max(page, 0)
         plan, total = await asyncio.to_thread(
@@ -73,7 +75,7 @@ async def plan(request: Request, database: Database) -> Response:
         goal = form.read()
         if not goal.keys() & {"group", "location"}:
             raise InputError("group", "Choose a group, a location or both")
-        return redirect("/portfolio", job=await jobs.enqueue(database, read_as(PlanPortfolio, goal, "")))
+        return redirect("/portfolio", job=await queue.enqueue(database, read_as(PlanPortfolio, goal, "")))
     return render(request, "portfolio", form=form, job=None, plan=None, activation=None)
 
 

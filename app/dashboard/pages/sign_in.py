@@ -9,7 +9,7 @@ from app.api.parameters import Database
 from app.dashboard.forms import Field, Form
 from app.dashboard.rendering import redirect, render
 from app.dashboard.signing_in import COOKIE, require_key
-from app.services.access import sessions
+from app.services.operations import sessions
 
 router = APIRouter(include_in_schema=False)
 

@@ -12,7 +12,9 @@ from app.dashboard.rendering import render
 from app.dashboard.routing import PAGE_SIZE, page_router, query_as
 from app.files.exports import Format
 from app.inventory.fields import Model, Name
-from app.services import exporting, overview
+from app.services.catalogue import overview
+from app.services.decisions import worklist
+from app.services.exchange import exports
 from app.services.paging import Paging
 from app.storage.decisions import Selection
 
@@ -58,30 +60,26 @@ class _Export(_Query):
 @router.get("/")
 async def today(request: Request, database: Database, cursor: str = "", seen: str = "") -> Response:
     query = query_as(_Query, request)
-    worklist = await overview.worklist(database, query.selection(request), Paging(PAGE_SIZE, cursor))
+    found = await worklist.get_worklist(database, query.selection(request), Paging(PAGE_SIZE, cursor))
     # The hour is in it because the page says how long ago and how soon things are.
-    state = blake2b(
-        f"{worklist.model_dump_json()}{datetime.now(UTC):%j%H}".encode(), digest_size=8
-    ).hexdigest()
+    state = blake2b(f"{found.model_dump_json()}{datetime.now(UTC):%j%H}".encode(), digest_size=8).hexdigest()
     if seen == state:
         return Response(status_code=204)
     return render(
         request,
         "today",
-        worklist=worklist,
+        worklist=found,
         state=state,
         cursor=cursor,
         filters=dict(query),
         lists={name: title for name, (title, _) in _LISTS.items()},
         scopes=await overview.scopes(database),
-        most_counted=overview.MOST_COUNTED,
+        most_counted=worklist.MOST_COUNTED,
     )
 
 
 @router.get("/export")
 async def export(request: Request, database: Database) -> Response:
     query = query_as(_Export, request)
-    file = await exporting.export_decisions(
-        database, query.selection(request), query.format, zone_of(request)
-    )
+    file = await exports.export_decisions(database, query.selection(request), query.format, zone_of(request))
     return download(file, "decisions", query.format)

@@ -14,9 +14,11 @@ from app.inventory.errors import InputError, read_as
 from app.inventory.fields import Model, Name, Number
 from app.inventory.planning.sensitivity import Sensitivity, numeric_fields
 from app.inventory.policies.registry import KINDS, KindName
-from app.services import comparing, items, jobs, policies
-from app.services.jobs import Job
-from app.services.records import StoredItem
+from app.services.catalogue import items, policies
+from app.services.catalogue.records import StoredItem
+from app.services.jobs import queue
+from app.services.jobs.queue import Job
+from app.services.planning import comparisons
 
 router = page_router()
 
@@ -62,7 +64,7 @@ async def what_if(request: Request, database: Database, key: ItemKey, job: str =
     form = Form(_range_fields(item), {"field": "regular.lead_time", "kind": active.kind if active else "rq"})
     found = await job_of(database, key, job) if job else None
     if found:
-        asked = await jobs.request_of(database, found, comparing.WhatIf.type)
+        asked = await queue.request_of(database, found, comparisons.WhatIf.type)
         low, *_, high = map(item_form.NUMBERS[asked["field"]].text_of, asked["values"])
         form.values = {"field": asked["field"], "low": low, "high": high, "kind": asked["kinds"][-1]}
     return _what_if(request, item, form, found)
@@ -77,7 +79,7 @@ async def start_what_if(request: Request, database: Database, key: ItemKey) -> R
         if not (varied := item_form.NUMBERS.get(asked.field)):
             raise InputError("field", "Choose one from the list")
         scale = 100 if varied.kind == "percent" else 1
-        job = await comparing.start_what_if(
+        job = await comparisons.start_what_if(
             database, key, asked.kind, varied.name, asked.low / scale, asked.high / scale
         )
         return redirect("/item/what-if", key, job=job)

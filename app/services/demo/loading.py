@@ -6,18 +6,17 @@ from sqlalchemy.ext.asyncio import AsyncEngine
 
 from app.inventory import work
 from app.inventory.decisions.snapshot import Snapshot
-from app.services.decisions import post_snapshot
+from app.services.catalogue.items import put_item
+from app.services.catalogue.policies import put_policy
+from app.services.catalogue.records import Draft, policy_from
+from app.services.decisions.snapshots import post_snapshot
 from app.services.demo.entry import Entry
 from app.services.demo.generated import generated
 from app.services.demo.published import PUBLISHED
-from app.services.items import put_item
-from app.services.optimizing import Optimization
-from app.services.policies import put_policy
-from app.services.records import Draft, policy_from
+from app.services.planning.optimizations import Optimization
 from app.storage import histories, items
-from app.storage.bulk import Row
 from app.storage.errors import SetupError
-from app.storage.items import Key
+from app.storage.items import ItemState, Key
 
 _MARK = Key("PART-3")
 _FRESH = timedelta(hours=12)
@@ -41,12 +40,12 @@ async def load_demo(database: AsyncEngine, now: datetime) -> None:
             await post_snapshot(database, key, _snapshot(key, entry, as_of))
 
 
-def _has_aged(state: Row, key: Key, entry: Entry, as_of: datetime) -> bool:
+def _has_aged(state: ItemState, key: Key, entry: Entry, as_of: datetime) -> bool:
     return bool(
         state.policy
         and state.snapshot
-        and state.as_of < as_of - _FRESH
-        and Snapshot.model_validate(state.snapshot) == _snapshot(key, entry, state.as_of)
+        and state.snapshot.as_of < as_of - _FRESH
+        and Snapshot.model_validate(state.snapshot.document) == _snapshot(key, entry, state.snapshot.as_of)
     )
 
 

@@ -1,0 +1,106 @@
+"""Current decisions, the decision log and projected stock."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from app.api.documentation import DAILY, MANAGING
+from app.api.errors import documented
+from app.api.parameters import (
+    Conditions,
+    Database,
+    Export,
+    Filter,
+    ItemKey,
+    Pages,
+    Search,
+    old_before,
+    zone_of,
+)
+from app.api.responses import MAY_BE_A_FILE, MAY_BE_UNCHANGED, answer, conditional, download
+from app.inventory.decisions.projection import Projection
+from app.services.decisions import current, log
+from app.services.decisions.records import LoggedDecision, StoredDecision
+from app.services.exchange import exports
+from app.services.paging import Page
+from app.storage.decisions import ActionFilter, Attention, Selection
+
+router = APIRouter()
+
+
+@router.get(
+    "/items/{sku}/decision",
+    response_model=StoredDecision,
+    responses=documented(404) | MAY_BE_UNCHANGED | documented(409),
+    summary="4. Poll its decision",
+    tags=[DAILY],
+)
+async def get_decision(database: Database, key: ItemKey, condition: Conditions) -> Response:
+    return conditional(await current.get_decision(database, key), condition)
+
+
+@router.get(
+    "/decisions",
+    response_model=Page[StoredDecision],
+    responses=MAY_BE_A_FILE,
+    summary="5. List what to order",
+    tags=[DAILY],
+)
+async def list_decisions(
+    request: Request,
+    database: Database,
+    paging: Pages,
+    condition: Conditions,
+    export: Export,
+    action: Annotated[
+        ActionFilter | None,
+        Query(
+            description=(
+                "`any` action; an `order` from either source; a `regular` order; an `emergency` action "
+                "of any sort."
+            )
+        ),
+    ] = None,
+    group: Filter = None,
+    location: Filter = None,
+    search: Search = None,
+    attention: Annotated[
+        Attention | None,
+        Query(description="`at_risk`: nothing is advised, though a stock-out is more likely than not."),
+    ] = None,
+) -> Response:
+    """Current decisions, most urgent first."""
+    selection = Selection(action, group, location, search, attention, old_before(request))
+    if export:
+        return download(
+            await exports.export_decisions(database, selection, export, zone_of(request)),
+            "decisions",
+            export,
+        )
+    return conditional(await current.list_current(database, selection, paging), condition)
+
+
+@router.get(
+    "/items/{sku}/decisions",
+    response_model=Page[LoggedDecision],
+    responses=documented(404) | MAY_BE_UNCHANGED,
+    summary="Read its decision log",
+    tags=[MANAGING],
+)
+async def list_item_decisions(
+    database: Database, key: ItemKey, paging: Pages, condition: Conditions
+) -> Response:
+    """Newest first, each with the snapshot, item and policy behind it. The log outlives the item."""
+    return conditional(await log.list_log(database, key, paging), condition)
+
+
+@router.get(
+    "/items/{sku}/projection",
+    response_model=Projection,
+    summary="Project its stock",
+    responses=documented(404),
+    tags=[MANAGING],
+)
+async def get_projection(database: Database, key: ItemKey) -> Response:
+    """From the current snapshot, with and without the advised orders."""
+    return answer(await current.get_projection(database, key))

@@ -1,0 +1,30 @@
+"""Every task that a job can hold, by the name under which it is stored."""
+
+from app.services.exchange.imports.task import Import
+from app.services.jobs.task import Task
+from app.services.planning.backtests import BacktestItem
+from app.services.planning.calculations import Evaluate, Recommend, Simulate, Solve, Sweep
+from app.services.planning.comparisons import WhatIf
+from app.services.planning.fits import FitCatalogue, FitHistory, FitItem
+from app.services.planning.optimizations import OptimizeCatalogue, OptimizeItem
+from app.services.planning.portfolios import PlanPortfolio
+
+TASK_TYPES: dict[str, type[Task]] = {
+    task.type: task
+    for task in (
+        Solve,
+        Evaluate,
+        Simulate,
+        Recommend,
+        Sweep,
+        WhatIf,
+        OptimizeItem,
+        OptimizeCatalogue,
+        FitHistory,
+        FitItem,
+        FitCatalogue,
+        BacktestItem,
+        Import,
+        PlanPortfolio,
+    )
+}

@@ -1,0 +1,1 @@
+"""Items, their policies and their demand histories."""

@@ -1,0 +1,61 @@
+"""Item master data."""
+
+from functools import partial
+
+from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
+
+from app.inventory.item import Item
+from app.services.catalogue.records import StoredItem, existing, item_etag, stored_item
+from app.services.decisions.posting import decide_again
+from app.services.paging import Page, Paging
+from app.services.preconditions import UNCONDITIONAL, Precondition
+from app.storage import decisions, histories, items, snapshots
+from app.storage.items import ItemState, Key
+
+
+async def put_item(
+    database: AsyncEngine, key: Key, item: Item, condition: Precondition = UNCONDITIONAL
+) -> tuple[StoredItem, bool]:
+    """The stored item, and whether it is new. Sending what is already stored makes no new version."""
+    async with database.begin() as connection:
+        await items.reserve(connection, [key])
+        state = await items.lock(connection, key)
+        assert state is not None
+        condition.check(None if state.deleted else item_etag(state.version))
+        return stored_item(await store_version(connection, state, item)), state.deleted
+
+
+async def store_version(connection: AsyncConnection, state: ItemState, item: Item) -> ItemState:
+    """Give the locked item a new version if it differs. Gives its state."""
+    document, key = item.model_dump(mode="json", exclude_none=True), state.key
+    if not state.deleted and document == state.document:
+        return state
+    await items.add_version(connection, state, document)
+    return (await decide_again(connection, [key]))[key]
+
+
+async def get_item(database: AsyncEngine, key: Key) -> StoredItem:
+    async with database.connect() as connection:
+        return stored_item(existing(await items.find(connection, key), key))
+
+
+async def delete_item(database: AsyncEngine, key: Key, condition: Precondition = UNCONDITIONAL) -> None:
+    """The decision log stays. An item stored again under the same key starts afresh."""
+    async with database.begin() as connection:
+        state = existing(await items.lock(connection, key), key)
+        condition.check(item_etag(state.version))
+        await items.update(connection, state.id, deleted=True, policy_version=None, snapshot_id=None)
+        await decisions.withdraw_current(connection, [state.id])
+        await snapshots.drop_waiting(connection, [state.id])
+        await histories.forget(connection, state.id)
+
+
+async def list_items(
+    database: AsyncEngine, group: str | None, location: str | None, paging: Paging, search: str | None = None
+) -> Page[StoredItem]:
+    async with database.connect() as connection:
+        return await paging.fetch(
+            partial(items.page, connection, group, location, search=search),
+            {"sku": str, "location": str},
+            stored_item,
+        )

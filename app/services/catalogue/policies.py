@@ -1,0 +1,89 @@
+"""An item's active policy and its earlier versions."""
+
+from functools import partial
+
+from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
+
+from app.inventory.policies.kind import Policy
+from app.services.catalogue.records import (
+    ActivePolicy,
+    Draft,
+    Origin,
+    PolicyVersion,
+    active_policy,
+    existing,
+    policy_from,
+    policy_version,
+)
+from app.services.decisions.posting import decide_again
+from app.services.errors import ConflictError, NotFoundError
+from app.services.paging import Page, Paging
+from app.services.preconditions import UNCONDITIONAL, Precondition
+from app.storage import items, policies
+from app.storage.items import ItemRecord, Key
+
+
+async def activate(
+    connection: AsyncConnection, item: ItemRecord, policy: Policy, origin: Origin
+) -> PolicyVersion:
+    """Make the policy the locked item's active one.
+
+    The same policy for the same item version adds no version.
+    """
+    Draft.model_validate(item.document).require_fit(policy)
+    active = await policies.active(connection, item)
+    if not (active and active.item_version == item.version and policy_from(active.document) == policy):
+        await policies.activate(
+            connection, item, policy.model_dump(mode="json"), origin.model_dump(mode="json")
+        )
+        [item] = (await decide_again(connection, [item.key])).values()
+        active = await policies.active(connection, item)
+    assert active is not None
+    return policy_version(active, item)
+
+
+async def put_policy(
+    database: AsyncEngine, key: Key, policy: Policy, condition: Precondition = UNCONDITIONAL
+) -> PolicyVersion:
+    async with database.begin() as connection:
+        item = existing(await items.lock(connection, key), key)
+        active = await policies.active(connection, item)
+        condition.check(policy_version(active, item).etag if active else None)
+        return await activate(connection, item, policy, Origin(method="manual"))
+
+
+async def restore_policy(database: AsyncEngine, key: Key, version: int) -> PolicyVersion:
+    """Set an earlier version's parameters by hand. For the active version, that confirms it."""
+    async with database.begin() as connection:
+        item = existing(await items.lock(connection, key), key)
+        rows = await policies.page(connection, item.id, [version + 1], 1)
+        if not rows or rows[0].version != version:
+            raise NotFoundError(f"The item {key.sku!r} has no policy version {version}.")
+        if rows[0].item_document["time_unit"] != item.document["time_unit"]:
+            raise ConflictError("That policy was made for another time unit. Optimise the item again.")
+        return await activate(connection, item, policy_from(rows[0].document), Origin(method="manual"))
+
+
+async def get_policy(database: AsyncEngine, key: Key) -> PolicyVersion:
+    async with database.connect() as connection:
+        item = existing(await items.find(connection, key), key)
+        active = await policies.active(connection, item)
+    if active is None:
+        raise NotFoundError(f"The item {key.sku!r} has no policy yet. Set one, or optimise the item.")
+    return policy_version(active, item)
+
+
+async def list_policies(database: AsyncEngine, key: Key, paging: Paging) -> Page[PolicyVersion]:
+    async with database.connect() as connection:
+        item = existing(await items.find(connection, key), key)
+        return await paging.fetch(
+            partial(policies.page, connection, item.id), {"version": int}, partial(policy_version, item=item)
+        )
+
+
+async def list_active(
+    database: AsyncEngine, group: str | None, location: str | None, paging: Paging
+) -> Page[ActivePolicy]:
+    async with database.connect() as connection:
+        query = partial(policies.active_page, connection, group=group, location=location)
+        return await paging.fetch(query, {"sku": str, "location": str}, active_policy)

@@ -1,0 +1,142 @@
+"""Items and policies as callers see them, and how they are made from rows."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from pydantic import ConfigDict, TypeAdapter
+
+from app.inventory.demand.models import Demand, PoissonDemand
+from app.inventory.errors import InputError
+from app.inventory.fields import Model
+from app.inventory.item import Item
+from app.inventory.policies.kind import Policy
+from app.inventory.policies.registry import KINDS, AnyPolicy, KindName
+from app.inventory.results import Notice, Performance
+from app.services.errors import NotFoundError
+from app.services.preconditions import Versioned
+from app.storage.bulk import Row
+from app.storage.items import ItemRecord, ItemState, Key
+
+_SOME_DEMAND = PoissonDemand(distribution="poisson", mean=1)
+_POLICY: TypeAdapter[Policy] = TypeAdapter(AnyPolicy)
+
+
+class Draft(Item):
+    """An item as it is stored: its demand may still be waiting to be fitted."""
+
+    demand: Demand | None = None  # type: ignore[assignment]
+    """Null until it is given, or fitted from imported history."""
+
+    def require_fit(self, policy: Policy) -> None:
+        """Raise InputError if the policy cannot run on this item, whatever demand it is given."""
+        item = self if self.demand else self.model_copy(update={"demand": _SOME_DEMAND})
+        KINDS[policy.kind].check(item, policy)
+
+
+class StoredItem(Draft, Versioned):
+    sku: str
+    location: str
+    version: int
+    updated_at: datetime
+    updated_by: str | None
+    """The name of the key."""
+
+    @property
+    def etag(self) -> str:
+        return item_etag(self.version)
+
+
+class Origin(Model):
+    """How a policy was found."""
+
+    method: str
+    """`manual` for a policy that was set directly, `imported` for one from an item file."""
+    options: dict[str, Any] | None = None
+    performance: Performance | None = None
+    warnings: list[Notice] = []
+
+
+class PolicyVersion(Origin, Versioned):
+    """A policy's kind and parameters, beside what is known about this version of it."""
+
+    model_config = ConfigDict(extra="allow")
+
+    kind: KindName
+    version: int
+    active: bool
+    stale: bool
+    """The item has changed since this version was made."""
+    item_version: int
+    item: Draft
+    """The item as it was then."""
+    created_at: datetime
+    created_by: str | None
+    """The name of the key."""
+
+    @property
+    def policy(self) -> Policy:
+        return policy_from({"kind": self.kind, **(self.model_extra or {})})
+
+    @property
+    def etag(self) -> str:
+        return f'"policy-{self.version}{"-stale" if self.stale else ""}"'
+
+
+class ActivePolicy(PolicyVersion):
+    sku: str
+    location: str
+
+
+def item_etag(version: int) -> str:
+    return f'"item-{version}"'
+
+
+def existing(state: ItemState | None, key: Key) -> ItemState:
+    if state is None or state.deleted:
+        raise NotFoundError(f"There is no item {key.sku!r} at the location {key.location!r}.")
+    return state
+
+
+def item_in(record: ItemRecord) -> Item:
+    if "demand" not in record.document:
+        raise InputError("item.demand", "The item has none yet. Give it, or import a history and fit it")
+    return Item.model_validate(record.document)
+
+
+def policy_from(document: dict[str, Any]) -> Policy:
+    return _POLICY.validate_python(document)
+
+
+def stored_item(record: ItemRecord) -> StoredItem:
+    return StoredItem(
+        **record.document,
+        sku=record.sku,
+        location=record.location,
+        version=record.version,
+        updated_at=record.updated_at and record.updated_at.astimezone(UTC),
+        updated_by=record.updated_by,
+    )
+
+
+def _policy_fields(row: Row, active_version: int | None, item_version: int) -> dict[str, Any]:
+    return {
+        **row.document,
+        **row.origin,
+        "version": row.version,
+        "active": row.version == active_version,
+        "stale": row.item_version != item_version,
+        "item_version": row.item_version,
+        "item": row.item_document,
+        "created_at": row.created_at.astimezone(UTC),
+        "created_by": row.created_by,
+    }
+
+
+def policy_version(row: Row, item: ItemRecord) -> PolicyVersion:
+    return PolicyVersion(**_policy_fields(row, item.policy_version, item.version))
+
+
+def active_policy(row: Row) -> ActivePolicy:
+    return ActivePolicy(
+        **_policy_fields(row, row.version, row.current_item_version), sku=row.sku, location=row.location
+    )

@@ -1,0 +1,1 @@
+"""Snapshots in, decisions out, and the worklist."""

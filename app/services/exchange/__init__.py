@@ -1,0 +1,1 @@
+"""Files from the ERP, and files for it."""

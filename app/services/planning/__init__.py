@@ -1,0 +1,1 @@
+"""Solve, compare, fit, backtest and plan a portfolio."""

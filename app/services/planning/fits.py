@@ -1,0 +1,162 @@
+"""Fit demand to a history that comes with the request, or to stored ones."""
+
+from datetime import datetime, tzinfo
+from typing import Annotated, Any
+
+from pydantic import Field
+from sqlalchemy.ext.asyncio import AsyncEngine
+
+from app.inventory import work
+from app.inventory.decisions.snapshot import Moment
+from app.inventory.errors import FieldError, InputError
+from app.inventory.fields import Amount, Model, Number
+from app.inventory.history.fitting import Fit, fit
+from app.inventory.history.record import History, Period, day_of, period_of
+from app.inventory.item import DAYS, LONGEST_YEARS, TimeUnit
+from app.inventory.results import notice
+from app.services.catalogue.history import Dates, with_history
+from app.services.catalogue.items import store_version
+from app.services.catalogue.records import Draft, existing
+from app.services.compute import in_thread
+from app.services.errors import ConflictError
+from app.services.jobs.catalogue_task import CatalogueTask, ItemOutcome, Tally
+from app.services.jobs.task import Task
+from app.storage import items
+from app.storage.items import Key
+
+
+class Sale(Model):
+    date: Moment
+    quantity: Number
+    """Negative for a return."""
+
+
+class FitHistory(Dates, Task):
+    type = "fit"
+    may_be_light = True
+
+    history: Annotated[list[Sale], Field(max_length=1_000_000, fail_fast=True)]
+    """Order lines or totals. From `start` to `end`, a day or period without an entry had no demand."""
+    period: Period | None = None
+    """What an entry stands for. By default it is told from the spacing of the dates."""
+    time_unit: TimeUnit = "day"
+    lead_time: Amount | None = None
+    """With the review period, in time units. Given, the fit looks ahead as that of a stored item does."""
+
+    def in_zone(self, zone: tzinfo) -> "FitHistory":
+        def local(moment: datetime) -> datetime:
+            return moment.astimezone(zone).replace(tzinfo=None) if moment.tzinfo else moment
+
+        return self.model_copy(
+            update={"history": [sale.model_copy(update={"date": local(sale.date)}) for sale in self.history]}
+        )
+
+    def calculate(self) -> Model:
+        self.require_order()
+        if (self.lead_time or 0) * DAYS[self.time_unit] > LONGEST_YEARS * 365:
+            raise InputError("lead_time", f"Must be at most {LONGEST_YEARS} years")
+        days = [day_of(sale.date) for sale in self.history]
+        if not days and not (self.start and self.end):
+            raise InputError("history", "Give at least one entry, or both start and end")
+        period = self.period or (period_of(days) if len(set(days)) == len(days) else "transactions")
+        first, last = (
+            day_of(self.start) if self.start else min(days),
+            day_of(self.end) if self.end else max(days),
+        )
+        inside = [
+            (day, sale.quantity) for day, sale in zip(days, self.history, strict=True) if first <= day <= last
+        ]
+        work.spend(50 * len(days) + 500 * (last - first))
+        history = History.of_entries(
+            [day for day, _ in inside], [quantity for _, quantity in inside], period, first, last
+        )
+        found, warnings = fit(history, self.time_unit, self.lead_time, self.lead_time is not None), []
+        if period != "transactions" and not self.period:
+            warnings.append(
+                notice(
+                    "period_assumed",
+                    f"The dates are a {period} apart, so each entry was read as that {period}'s total.",
+                )
+            )
+        if len(inside) < len(days):
+            warnings.append(
+                notice(
+                    "outside_range",
+                    f"{len(days) - len(inside)} entries are before start or after end, and are left out.",
+                )
+            )
+        return found.model_copy(update={"warnings": [*warnings, *found.warnings]})
+
+
+class StoredFit(Fit):
+    applied: bool
+    """Whether the item now has this demand."""
+
+
+class Fitting(Dates):
+    look_ahead: bool = True
+    """Weight recent demand more, and widen the deviation by what is unknown about the rate.
+
+    False only describes the past.
+    """
+    drift: Annotated[float, Field(strict=True, ge=0, le=10)] = 0
+    """When looking ahead: allow for the rate to change by at least this share of itself, as a deviation."""
+    apply: bool = True
+    """Store the result as the item's demand. False only shows it."""
+
+    async def fit_item(self, database: AsyncEngine, key: Key, meter: work.Meter) -> StoredFit:
+        self.require_order()
+        before, history = await with_history(database, key)
+        item = Draft.model_validate(before.document)
+        horizon = item.regular.lead_time + item.review_period
+        found = await in_thread(
+            lambda: fit(
+                history.between(self.start, self.end), item.time_unit, horizon, self.look_ahead, self.drift
+            ),
+            meter,
+        )
+        applied = self.apply and found.demand is not None
+        if applied:
+            async with database.begin() as connection:
+                now = existing(await items.lock(connection, key), key)
+                if now.version != before.version:
+                    raise ConflictError("The item changed during the fit. Fit it again.")
+                await store_version(connection, now, item.model_copy(update={"demand": found.demand}))
+        return StoredFit(**dict(found), applied=applied)
+
+
+class FitItem(Fitting, Task):
+    type = "fit_item"
+    may_be_light = True
+
+    sku: str
+    location: str
+
+    async def run(self, database: AsyncEngine, share: Any, meter: work.Meter) -> Model:
+        return await self.fit_item(database, Key(self.sku, self.location), meter)
+
+
+class FitOutcome(ItemOutcome):
+    demand: dict[str, Any] | None = None
+    demand_class: str | None = None
+    reason: str | None = None
+    applied: bool = False
+
+
+class FitOutcomes(Tally):
+    applied: int
+    items: list[FitOutcome]
+
+
+class FitCatalogue(Fitting, CatalogueTask):
+    type = "fits"
+    outcome = FitOutcome
+    counted = "applied"
+
+    def check(self) -> None:
+        self.require_order()
+
+    async def for_item(self, database: AsyncEngine, key: Key, meter: work.Meter) -> dict[str, Any]:
+        found = await self.fit_item(database, key, meter)
+        unfit = None if found.demand else FieldError(field="history", message=found.reason)
+        return {**found.model_dump(mode="json"), "error": unfit}

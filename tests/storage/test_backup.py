@@ -1,0 +1,124 @@
+"""Backups, and the data of released versions."""
+
+import json
+import zipfile
+
+import psycopg
+import pytest
+
+from app.storage.backup import back_up, restore
+from app.storage.embedded.server import embedded_server
+from app.storage.errors import SetupError
+from app.storage.tables import metadata
+from tests.support.samples import ITEM, day, stock
+from tests.support.servers import tcp_server
+from tests.support.service import ROOT, WAIT, Service, bearer, run
+from tests.support.writers import add_item, whole_log, writing
+
+DUMPS = sorted((ROOT / "tests/dumps").glob("*.restock"))
+
+
+def contents(url):
+    with psycopg.connect(url, options="-c timezone=UTC") as connection:
+        return {
+            name: sorted(row for (row,) in connection.execute(f"SELECT to_jsonb(t)::text FROM {name} t"))
+            for name in metadata.tables
+        }
+
+
+def test_a_backup_taken_during_writes_moves_everything_from_embedded_to_a_server(folder):
+    live, final = folder / "live", folder / "final"
+    with Service("--data-dir", folder / "data", "--workers", 0) as service:
+        add_item(service.client)
+        service.client.put("/v1/items/%5CN", json=ITEM | {"description": "tab\t, line\n, \\. and ä😀"})
+        content = "sku,lead_time,note\n" + "".join(f"{number},7,{'x' * 1000}\n" for number in range(300))
+        job = service.client.post("/v1/imports/items", content=content).headers["location"]
+        with writing(service) as writers:
+            before = len(writers.acknowledged)
+            assert run("backup", live, "--data-dir", folder / "data").returncode == 0
+        assert "is running" in run("restore", live, "--replace", "--data-dir", folder / "data").stderr
+    with embedded_server(folder / "data", share=False) as url:
+        back_up(url, final)
+        original = contents(url)
+    assert live.stat().st_mode & 0o777 == 0o600
+
+    with tcp_server(folder) as url:
+        assert run("restore", live, database_url=url).returncode == 0
+        assert before <= len(contents(url)["decisions"]) <= len(original["decisions"])
+        with pytest.raises(SetupError, match="--replace"):
+            restore(url, final, replace=False)
+        restore(url, final, replace=True)
+        assert contents(url) == original
+        back_up(url, live)
+        with Service("--workers", 1, database_url=url) as moved:
+            writers.check(moved.client)
+            assert moved.client.get(job, headers=WAIT).json()["result"]["accepted"] == 300
+            newest = max(entry["id"] for entry in whole_log(moved.client))
+            assert (
+                moved.client.post("/v1/items/A/snapshots", json=stock(1) | {"as_of": day(-1)}).json()["id"]
+                > newest
+            )
+    with embedded_server(folder / "back", share=False) as url:
+        restore(url, live, replace=False)
+        assert contents(url) == original
+
+
+def rewritten(source, target, name, change):
+    with zipfile.ZipFile(source) as old, zipfile.ZipFile(target, "w") as new:
+        for part in old.namelist():
+            new.writestr(part, change(old.read(part)) if part == name else old.read(part))
+
+
+def test_a_bad_backup_changes_nothing_and_another_file_is_not_overwritten(folder):
+    good, bad = DUMPS[-1], folder / "bad"
+    damages = [
+        (lambda: bad.write_bytes(good.read_bytes()[:-500]), "damaged"),
+        (lambda: rewritten(good, bad, "jobs.tsv", lambda rows: b""), "damaged"),
+        (lambda: rewritten(good, bad, "items.tsv", lambda rows: b"x" + rows), "damaged"),
+        (
+            lambda: rewritten(
+                good, bad, "manifest.json", lambda text: text.replace(b'"revision": "', b'"revision": "9')
+            ),
+            "newer",
+        ),
+    ]
+    with embedded_server(folder, share=False) as url:
+        with pytest.raises(SetupError, match="no Restock data"):
+            back_up(url, bad)
+        restore(url, good, replace=False)
+        before = contents(url)
+        for damage, message in damages:
+            damage()
+            with pytest.raises(SetupError, match=message):
+                restore(url, bad, replace=True)
+        assert contents(url) == before
+        bad.write_text("Someone's notes")
+        with pytest.raises(SetupError, match="left as it is"):
+            back_up(url, bad)
+        with pytest.raises(SetupError, match="Cannot write"):
+            back_up(url, folder / "missing/file")
+    assert bad.read_text() == "Someone's notes"
+
+
+def holds(found, expected):
+    """A later version may add fields."""
+    if isinstance(expected, dict):
+        return all(holds(found[name], value) for name, value in expected.items())
+    if isinstance(expected, list):
+        return len(found) == len(expected) and all(map(holds, found, expected))
+    return found == expected
+
+
+@pytest.mark.parametrize("dump", DUMPS, ids=lambda dump: dump.stem)
+def test_a_released_versions_data_is_migrated_and_read_whole(folder, dump):
+    recorded = json.loads(dump.with_suffix(".json").read_text(encoding="utf-8"))
+    assert run("restore", dump, "--data-dir", folder).returncode == 0
+    with Service("--data-dir", folder, "--workers", 1, keep_jobs_days=100_000) as service:
+        client = service.client
+        client.headers.update(bearer(recorded["key"]))
+        for path, expected in recorded["answers"].items():
+            assert holds(client.get(path).json(), expected), path
+        assert client.get("/v1/items", headers=bearer(recorded["revoked_key"])).status_code == 401
+        assert client.get(recorded["queued_job"], headers=WAIT).json()["status"] == "succeeded"
+        assert client.post("/v1/imports/stock", content="sku,on_hand\nWAITING,1").status_code == 200
+        assert client.get("/v1/items/WAITING/decision").json()["inventory_position"] == 6
