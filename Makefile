@@ -1,14 +1,25 @@
 # Paths are relative, so the checkout may live under a path with spaces.
 PYTHON ?= python3
 PY := .venv/bin/python
+PYTEST := -m pytest -n 2 --dist worksteal -rs
 
-.PHONY: run test lint openapi lock install
+.PHONY: run test test-slow test-lowest lint openapi lock install
 
 run: .venv/installed  ## Start the service with the demo catalogue. ARGS="--port 9000" passes options.
 	$(PY) -m app serve --demo $(ARGS)
 
-test: .venv/installed-dev  ## Run the tests. ARGS="-k decide" passes options.
-	$(PY) -m pytest -n 2 --dist worksteal -rs $(ARGS)
+test: .venv/installed-dev  ## Run all but the slow tests. ARGS="-k decide" passes options.
+	$(PY) $(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: .venv/installed-dev  ## Run the long fault and browser tests.
+	$(PY) $(PYTEST) -m slow $(ARGS)
+
+test-lowest: .venv/installed  ## Run every test on the lowest versions that pyproject.toml allows.
+	$(PY) -m pip install --quiet uv
+	$(PY) -m uv venv --quiet --clear --python $(PY) .venv/lowest
+	$(PY) -m uv pip compile --quiet --python $(PY) --resolution lowest-direct pyproject.toml -o .venv/lowest/pins.txt
+	$(PY) -m uv pip install --quiet --python .venv/lowest -r .venv/lowest/pins.txt -e ".[dev]"
+	.venv/lowest/bin/python $(PYTEST) $(ARGS)
 
 lint: .venv/installed-dev  ## Check style, types, import layers, migrations and the OpenAPI document.
 	$(PY) -m ruff check .

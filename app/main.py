@@ -13,8 +13,9 @@ from app.api import documentation
 from app.api.errors import documented, handle_errors
 from app.api.middleware.access import Access
 from app.api.middleware.bodies import BodyLimits
+from app.api.middleware.methods import HeadAsGet
 from app.api.middleware.observing import Observing
-from app.api.middleware.paths import KeepSkusEncoded
+from app.api.middleware.paths import Paths
 from app.api.middleware.shortcuts import Shortcuts
 from app.api.routes import (
     backtests,
@@ -82,14 +83,15 @@ def _add_middleware(app: FastAPI, settings: Settings) -> None:
     """From the innermost to the outermost."""
     app.add_middleware(Shortcuts)
     app.add_middleware(BodyLimits, file_paths=("/v1/imports/", "/import"))
+    app.add_middleware(HeadAsGet)
     app.add_middleware(Access, settings=settings, keyring=app.state.keyring)
     app.add_middleware(Observing, refuse=handle_errors(app, error_page), queue_limit=settings.max_queued_jobs)
-    app.add_middleware(KeepSkusEncoded)
+    app.add_middleware(Paths, prefix=settings.path_prefix)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
             allow_origins=settings.cors_origins,
-            allow_methods=["GET", "POST", "PUT", "DELETE"],
+            allow_methods=["GET", "HEAD", "POST", "PUT", "DELETE"],
             allow_headers=["*"],
             expose_headers=["ETag", "Location", "Content-Location", "Retry-After", "X-Request-ID"],
         )

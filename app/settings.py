@@ -1,6 +1,7 @@
 """Configuration, from environment variables that start with RESTOCK_. docs/deployment.md explains each."""
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
@@ -45,6 +46,7 @@ class Settings(BaseSettings):
     allow_no_keys: bool = False
     allowed_hosts: Annotated[list[str], *_CommaList] = []
     cors_origins: Annotated[list[str], *_CommaList] = []
+    path_prefix: str = ""
     requests_per_minute: int = Field(120_000, ge=1)
 
     max_queued_jobs: int = Field(1000, ge=1)
@@ -64,6 +66,13 @@ class Settings(BaseSettings):
         if key and not (text and text.isascii() and text.isprintable()):
             raise ValueError("Must be printable ASCII, since it travels in a header")
         return key and SecretStr(text)
+
+    @field_validator("path_prefix")
+    @classmethod
+    def _plain_path(cls, prefix: str) -> str:
+        if not re.fullmatch(r"(/\w[\w.~-]*)*/?", prefix, re.ASCII):
+            raise ValueError("Must be a path of letters, digits and the signs _ . ~ -, such as /restock")
+        return prefix.rstrip("/")
 
     @field_validator("allowed_hosts")
     @classmethod

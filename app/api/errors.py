@@ -10,6 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from app.api.middleware.methods import allowed_methods
 from app.inventory.errors import FieldError, InputError, field_error
 from app.runtime.caller import current_caller
 from app.services.errors import TooManyError
@@ -91,9 +92,14 @@ def handle_errors(
 
     async def handle(request: Request, error: Exception) -> Response:
         found, headers = answer_for(error)
+        if found.status == 405:
+            headers = {"Allow": allowed_methods(app.routes, request.scope)}
         if found.status < 400:
             return Response(None, found.status, headers)
-        if "text/html" in request.headers.get("accept", "") and not request.scope["path"].startswith("/v1/"):
+        if request.scope["path"].startswith("/v1/"):
+            return problem_response(found, headers)
+        headers = {**headers, "Vary": "Accept"}
+        if "text/html" in request.headers.get("accept", ""):
             page = as_page(request, found)
             page.headers.update(headers)
             return page

@@ -11,6 +11,7 @@ from pydantic_core import to_json
 from sqlalchemy.ext.asyncio import AsyncEngine
 
 from app.api.errors import documented, problem_response
+from app.api.middleware.paths import public_path
 from app.files.exports import MEDIA_TYPES, Format
 from app.services.jobs.queue import Job, perform
 from app.services.jobs.task import Task
@@ -58,7 +59,7 @@ async def performed(database: AsyncEngine, task: Task, wait: float) -> Response:
     outcome = await perform(database, task, wait)
     if not isinstance(outcome, Job):
         return answer(outcome)
-    path = f"/v1/jobs/{outcome.id}"
+    path = public_path(f"/v1/jobs/{outcome.id}")
     if wait and outcome.status == "succeeded":
         return Response(to_json(outcome.result), 200, {"Content-Location": path}, _JSON)
     if wait and outcome.status in ("failed", "cancelled"):
@@ -74,3 +75,9 @@ def download(file: IO[bytes], name: str, kind: Format) -> Response:
     return StreamingResponse(
         chunks(), 200, {"Content-Disposition": f'attachment; filename="{name}.{kind}"'}, MEDIA_TYPES[kind]
     )
+
+
+def negotiated(response: Response) -> Response:
+    """For a route that chooses its format by `Accept`, so that a cache keeps the formats apart."""
+    response.headers["Vary"] = "Accept"
+    return response

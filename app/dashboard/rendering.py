@@ -13,6 +13,7 @@ from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 
 from app import __version__
+from app.api.middleware.paths import public_path
 from app.dashboard import formats
 from app.runtime.caller import current_caller
 
@@ -41,7 +42,7 @@ def url(path: str, *parts: Any, **query: Any) -> str:
     for part in parts:
         merged |= part if isinstance(part, dict) else {"sku": part.sku, "location": part.location}
     given = {name: value for name, value in (merged | query).items() if value}
-    return f"{path}?{urlencode(given)}" if given else path
+    return public_path(f"{path}?{urlencode(given)}" if given else path)
 
 
 @cache
@@ -61,7 +62,7 @@ _templates = jinja2.Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_templates.globals |= {"url": url, "asset": _asset, "version": __version__}
+_templates.globals |= {"url": url, "asset": lambda name: public_path(_asset(name)), "version": __version__}
 _templates.filters |= {
     **{
         name: getattr(formats, name)

@@ -6,7 +6,8 @@ from app.services.errors import PreconditionError
 
 
 def _tags(header: str) -> set[str]:
-    return {tag.strip() for tag in header.split(",")}
+    """Weak ones count too: a proxy that compresses marks a tag as weak, and it still names one version."""
+    return {tag.strip().removeprefix("W/") for tag in header.split(",")}
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class Precondition:
     def already_has(self, etag: str | None) -> bool:
         if self.if_none_match is None or etag is None:
             return False
-        return bool({"*", etag, f"W/{etag}"} & _tags(self.if_none_match))
+        return bool({"*", etag} & _tags(self.if_none_match))
 
     def require_match(self, etag: str | None) -> None:
         if self.if_match is not None and (etag is None or not {"*", etag} & _tags(self.if_match)):

@@ -1,11 +1,15 @@
 """Real servers that stand beside Restock."""
 
+import os
+import shutil
 import signal
+import socket
 import subprocess
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psycopg
+import pytest
 
 from app.storage.embedded.account import account_for, programs_for
 from tests.support.service import eventually, free_port
@@ -56,3 +60,41 @@ def tcp_server(folder):
             yield f"postgresql://plain@127.0.0.1:{port}/restock"
         finally:
             server.send_signal(signal.SIGINT)
+
+
+def program(name):
+    found = shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
+    if not found:
+        assert not os.environ.get("CI"), f"{name} is not installed"
+        pytest.skip(f"This test needs {name}")
+    return found
+
+
+@contextmanager
+def listening(command, port, **options):
+    def accepts():
+        assert server.poll() is None, f"{command[0]} has ended"
+        with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+            return True
+
+    with subprocess.Popen(command, **options) as server:
+        try:
+            eventually(accepts)
+            yield
+        finally:
+            server.terminate()
+
+
+@contextmanager
+def nginx(folder, locations):
+    """Gives its address."""
+    port, folder = free_port(), account_for(folder / "nginx").private_folder("nginx", folder)
+    scratch = "".join(
+        f"{kind}_temp_path {kind};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    )
+    (folder / "nginx.conf").write_text(
+        "daemon off; master_process off; pid pid; events {}"
+        f"http {{ access_log off; {scratch} server {{ listen 127.0.0.1:{port}; {locations} }} }}"
+    )
+    with listening([program("nginx"), "-p", folder, "-c", "nginx.conf", "-e", "stderr"], port):
+        yield f"http://127.0.0.1:{port}"

@@ -19,6 +19,16 @@ OPEN_TO_READERS = re.compile(
     r"|POST /v1/items/[^/]+/backtest|DELETE /v1/jobs/[^/]+"
 )
 KEYED_PATHS = ("/v1/", "/metrics")
+_PROXY_HEADERS = (
+    b"forwarded",
+    b"via",
+    b"x-forwarded-for",
+    b"x-forwarded-host",
+    b"x-forwarded-proto",
+    b"x-real-ip",
+    b"cf-connecting-ip",
+    b"true-client-ip",
+)
 _HOST = re.compile(r"(?:\[([^\]]*)\]|([^:]*))(?::\d*)?")
 
 
@@ -60,6 +70,11 @@ class Access:
         if local_only and is_loopback((scope.get("client") or ("",))[0]) is False:
             raise ForbiddenError(
                 "Without API keys, Restock serves this machine only. Make one with `restock keys create`."
+            )
+        if local_only and not scope["named_headers"].keys().isdisjoint(_PROXY_HEADERS):
+            raise ForbiddenError(
+                "Without API keys, Restock serves no request that came through a proxy. Make one with "
+                "`restock keys create`."
             )
         # A foreign name that resolves to this machine would let that site's scripts in. An address cannot.
         parts = _HOST.fullmatch(host)

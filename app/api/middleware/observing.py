@@ -19,6 +19,22 @@ _GIVEN_ID = re.compile(rb"(?!rsk_)[\w.:=-]{1,100}")
 _METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS"}
 _ROUTINE = ("/health/", "/metrics", "/static")
 _ALWAYS = [(b"x-content-type-options", b"nosniff"), (b"x-frame-options", b"DENY")]
+_LISTS = (b"accept", b"if-match", b"if-none-match", b"prefer")
+
+
+def _by_name(scope: Scope) -> dict[bytes, bytes]:
+    """A header that is a list may come on several lines. They are joined, since routes read only one."""
+    lines = scope["headers"]
+    named = dict(lines)
+    if len(named) < len(lines):
+        joined = {
+            wanted: b", ".join(value for name, value in lines if name == wanted)
+            for wanted in _LISTS
+            if wanted in named
+        }
+        scope["headers"] = [*(line for line in lines if line[0] not in joined), *joined.items()]
+        named |= joined
+    return named
 
 
 def _subject(query: bytes) -> dict[str, str]:
@@ -38,7 +54,7 @@ class Observing:
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
         started, status = time.perf_counter(), 0
-        scope["named_headers"] = headers = dict(scope["headers"])
+        scope["named_headers"] = headers = _by_name(scope)
         given = headers.get(b"x-request-id", b"")
         is_usable = (
             _GIVEN_ID.fullmatch(given) and given != headers.get(b"authorization", b"").partition(b" ")[2]

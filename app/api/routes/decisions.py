@@ -17,7 +17,7 @@ from app.api.parameters import (
     old_before,
     zone_of,
 )
-from app.api.responses import MAY_BE_A_FILE, MAY_BE_UNCHANGED, answer, conditional, download
+from app.api.responses import MAY_BE_A_FILE, MAY_BE_UNCHANGED, answer, conditional, download, negotiated
 from app.inventory.decisions.projection import Projection
 from app.services.decisions import current, log
 from app.services.decisions.records import LoggedDecision, StoredDecision
@@ -72,12 +72,9 @@ async def list_decisions(
     """Current decisions, most urgent first."""
     selection = Selection(action, group, location, search, attention, old_before(request))
     if export:
-        return download(
-            await exports.export_decisions(database, selection, export, zone_of(request)),
-            "decisions",
-            export,
-        )
-    return conditional(await current.list_current(database, selection, paging), condition)
+        file = await exports.export_decisions(database, selection, export, zone_of(request))
+        return negotiated(download(file, "decisions", export))
+    return negotiated(conditional(await current.list_current(database, selection, paging), condition))
 
 
 @router.get(

@@ -10,7 +10,7 @@ from app.api import examples
 from app.api.documentation import MANAGING
 from app.api.errors import body_is, documented
 from app.api.parameters import Conditions, Database, Export, Filter, ItemKey, Pages, zone_of
-from app.api.responses import MAY_BE_A_FILE, MAY_BE_UNCHANGED, answer, conditional, download
+from app.api.responses import MAY_BE_A_FILE, MAY_BE_UNCHANGED, answer, conditional, download, negotiated
 from app.inventory.policies.registry import AnyPolicy
 from app.services.catalogue import policies
 from app.services.catalogue.records import ActivePolicy, PolicyVersion
@@ -100,9 +100,6 @@ async def list_active_policies(
     location: Filter = None,
 ) -> Response:
     if export:
-        return download(
-            await exports.export_policies(database, group, location, export, zone_of(request)),
-            "policies",
-            export,
-        )
-    return conditional(await policies.list_active(database, group, location, paging), condition)
+        file = await exports.export_policies(database, group, location, export, zone_of(request))
+        return negotiated(download(file, "policies", export))
+    return negotiated(conditional(await policies.list_active(database, group, location, paging), condition))

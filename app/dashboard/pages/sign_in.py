@@ -3,8 +3,8 @@
 import re
 
 from fastapi import APIRouter, Depends, Request, Response
-from fastapi.responses import RedirectResponse
 
+from app.api.middleware.paths import public_path
 from app.api.parameters import Database
 from app.dashboard.forms import Field, Form
 from app.dashboard.rendering import redirect, render
@@ -15,6 +15,11 @@ router = APIRouter(include_in_schema=False)
 
 _FIELDS = [Field("key", "API key", "text")]
 _OWN_PAGE = re.compile(r"/(\w[\w/-]*)?(\?[\w%&=+.~-]*)?", re.ASCII)
+
+
+def _cookie_path() -> str:
+    """Other applications on the same host do not get the cookie."""
+    return public_path("") or "/"
 
 
 @router.get("/sign-in")
@@ -35,11 +40,12 @@ async def sign_in(request: Request, database: Database, next: str = "/") -> Resp
             request, "sign_in", form=Form(_FIELDS, errors={"key": "This key is unknown or revoked."})
         )
     keyring.admit(key)
-    response = RedirectResponse(next if _OWN_PAGE.fullmatch(next) else "/", 303)
+    response = redirect(next if _OWN_PAGE.fullmatch(next) else "/")
     response.set_cookie(
         COOKIE,
         await sessions.open_session(database, key),
         max_age=int(sessions.LIFE.total_seconds()),
+        path=_cookie_path(),
         httponly=True,
         # The browser knows that it used HTTPS, even if a proxy does not say so.
         secure=request.headers.get("origin", request.url.scheme).startswith("https"),
@@ -52,5 +58,5 @@ async def sign_in(request: Request, database: Database, next: str = "/") -> Resp
 async def sign_out(request: Request, database: Database) -> Response:
     await sessions.close_session(database, request.cookies.get(COOKIE, ""))
     response = redirect("/sign-in")
-    response.delete_cookie(COOKIE)
+    response.delete_cookie(COOKIE, _cookie_path())
     return response
