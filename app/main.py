@@ -40,6 +40,7 @@ from app.services.operations.health import Watch
 from app.services.operations.keyring import Keyring
 from app.services.operations.retention import prune_hourly
 from app.settings import Settings
+from app.storage.connections import Timeouts
 from app.storage.database import create_engine, database_url
 from app.storage.migrate import require_current
 
@@ -68,8 +69,9 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     warm_up()
     with database_url(state.settings) as url:
         require_current(url)
-        state.database = create_engine(url, state.settings.database_connections)
-        state.watch = Watch(url, state.database, state.keyring)
+        timeouts = Timeouts.of(state.settings)
+        state.database = create_engine(url, state.settings.database_connections, timeouts)
+        state.watch = Watch(url, state.database, state.keyring, timeouts)
         pruning = asyncio.create_task(prune_hourly(state.database, state.settings))
         try:
             async with state.watch.running():

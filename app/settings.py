@@ -38,6 +38,7 @@ class Settings(BaseSettings):
 
     database_url: SecretStr | None = None
     database_connections: int = Field(10, ge=2, le=500)
+    lock_wait_seconds: float = Field(10, ge=0.1, le=3600)
     data_dir: Path = Field(default_factory=_default_data_dir)
     timezone: ZoneInfo = ZoneInfo("UTC")
     old_snapshot_hours: float = Field(48, gt=0, le=1e6)

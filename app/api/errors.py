@@ -15,13 +15,14 @@ from app.inventory.errors import FieldError, InputError, field_error
 from app.runtime.caller import current_caller
 from app.services.errors import TooManyError
 from app.services.problems import REFUSALS, Problem, invalid_input, problem, problem_of
-from app.storage.database import OUTAGES
+from app.storage.errors import BusyError, ReadOnlyError, RejectedError, UnavailableError
+from app.storage.failures import AWAY, OUTAGES
 
 log = structlog.get_logger()
 
 MEDIA_TYPE = "application/problem+json"
 _MOST_ERRORS = 100
-_EXPECTED = (RequestValidationError, HTTPException, ClientDisconnect, *REFUSALS, *OUTAGES)
+_EXPECTED = (RequestValidationError, HTTPException, ClientDisconnect, *REFUSALS, *OUTAGES, RejectedError)
 
 
 def problem_response(found: Problem, headers: Mapping[str, str] | None = None) -> Response:
@@ -76,9 +77,14 @@ def answer_for(error: Exception) -> tuple[Problem, Mapping[str, str]]:
         return problem_of(error), {"Retry-After": str(error.retry_after)} if isinstance(
             error, TooManyError
         ) else {}
+    if isinstance(error, RejectedError):
+        log.error("The database rejected a request", cause=str(error))
+        return problem(500, str(error)), {}
+    if isinstance(error, BusyError | ReadOnlyError):
+        return problem(503, str(error)), {"Retry-After": str(error.retry_after)}
     if isinstance(error, OUTAGES):
-        log.warning("The database is not available", cause=type(getattr(error, "orig", error)).__name__)
-        return problem(503, "The database is not available. Try again shortly."), {"Retry-After": "2"}
+        log.warning("The database is not available", cause=type(error.__cause__ or error).__name__)
+        return problem(503, AWAY), {"Retry-After": str(UnavailableError.retry_after)}
     log.error("A request met an internal error", exc_info=error)
     return problem(
         500, f"The service met an internal error. Its log has it under {current_caller().request_id}."

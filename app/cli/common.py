@@ -11,12 +11,15 @@ from pydantic import ValidationError
 from app.runtime.caller import Caller, act_for
 from app.runtime.logs import configure_logging
 from app.settings import Settings
-from app.storage.errors import SetupError
+from app.storage.errors import RejectedError, SetupError, UnavailableError
 
 if TYPE_CHECKING:
     from sqlalchemy.ext.asyncio import AsyncEngine
 
 T = TypeVar("T")
+
+# Nothing sends a command again, so it waits much longer than a request.
+_LOCK_SECONDS = 600
 
 DataDir = Annotated[
     Path | None,
@@ -41,18 +44,41 @@ def start(data_dir: Path | None, demo: bool = False) -> Settings:
     return settings.model_copy(update={"data_dir": folder / "demo" if demo else folder})
 
 
+def start_beside_service(data_dir: Path | None, demo: bool) -> Settings:
+    """For a command that is meant for the database being served. A data folder can hold two."""
+    from app.storage.embedded.server import is_in_use
+
+    settings = start(data_dir, demo)
+    meant = settings.data_dir
+    other = meant.parent if demo else meant / "demo"
+    if not settings.database_url and is_in_use(other) and not is_in_use(meant):
+        raise SetupError(
+            f"Restock is running on {other}, and this command would use {meant}. "
+            f"{'Leave out' if demo else 'Add'} --demo to reach the running one, or stop it first."
+        )
+    return settings
+
+
+def place_of(settings: Settings) -> str:
+    return "RESTOCK_DATABASE_URL" if settings.database_url else str(settings.data_dir)
+
+
 def with_engine(url: str, use: Callable[["AsyncEngine"], Awaitable[T]]) -> T:
     from app.inventory.errors import InputError
     from app.services.errors import ConflictError, NotFoundError
+    from app.storage.connections import Timeouts
     from app.storage.database import create_engine
+    from app.storage.failures import AWAY, OUTAGES
 
     async def run() -> T:
         act_for(Caller("command line"))
-        database = create_engine(url, connections=2)
+        database = create_engine(url, 2, Timeouts(lock_seconds=_LOCK_SECONDS))
         try:
             return await use(database)
-        except (InputError, ConflictError, NotFoundError) as refusal:
+        except (InputError, ConflictError, NotFoundError, RejectedError, UnavailableError) as refusal:
             raise SetupError(str(refusal)) from None
+        except OUTAGES:
+            raise SetupError(AWAY) from None
         finally:
             await database.dispose()
 

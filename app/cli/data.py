@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli.common import DataDir, Demo, on_database, start
+from app.cli.common import DataDir, Demo, on_database, start_beside_service
 from app.storage.errors import SetupError
 
 commands = typer.Typer()
@@ -15,12 +15,12 @@ _Source = Annotated[Path, typer.Argument(exists=True, dir_okay=False, readable=T
 
 
 @commands.command("migrate")
-def migrate_command(data_dir: DataDir = None) -> None:
+def migrate_command(data_dir: DataDir = None, demo: Demo = False) -> None:
     """Bring the database's schema up to date."""
     from app.storage.database import database_url
     from app.storage.migrate import migrate
 
-    with database_url(start(data_dir)) as url:
+    with database_url(start_beside_service(data_dir, demo)) as url:
         typer.echo("Migrated." if migrate(url) else "Already up to date.")
 
 
@@ -45,7 +45,7 @@ def import_command(
     """Import a CSV, TSV or Excel file. Exits with 1 if nothing could be stored."""
     from app.cli.importing import import_file, pairs
 
-    settings = start(data_dir, demo)
+    settings = start_beside_service(data_dir, demo)
     options = {
         "dry_run": dry_run,
         "skip_bad_rows": skip_bad_rows,
@@ -54,7 +54,8 @@ def import_command(
         **pairs(option),
     }
     request = {"kind": kind, "options": options, "zone": settings.timezone}
-    raise typer.Exit(0 if on_database(settings, lambda database: import_file(database, request, file)) else 1)
+    stored = on_database(settings, lambda database: import_file(database, settings, request, file))
+    raise typer.Exit(0 if stored else 1)
 
 
 @commands.command()
@@ -65,7 +66,7 @@ def backup(
     from app.storage.backup import back_up
     from app.storage.database import database_url
 
-    settings = start(data_dir, demo)
+    settings = start_beside_service(data_dir, demo)
     if not (settings.database_url or settings.data_dir.expanduser().exists()):
         raise SetupError(f"There is no data folder {settings.data_dir}. Check --data-dir.")
     with database_url(settings) as url:
@@ -85,16 +86,16 @@ def restore_command(
     from app.storage.backup import restore
     from app.storage.database import database_url
 
-    with database_url(start(data_dir, demo)) as url:
+    with database_url(start_beside_service(data_dir, demo)) as url:
         typer.echo(f"Restored {restore(url, file, replace=replace)}.")
 
 
 @commands.command("prune")
-def prune_command(data_dir: DataDir = None) -> None:
+def prune_command(data_dir: DataDir = None, demo: Demo = False) -> None:
     """Remove old jobs and snapshots now, as `serve` does every hour."""
     from app.inventory.results import counted
     from app.services.operations.retention import prune
 
-    settings = start(data_dir)
+    settings = start_beside_service(data_dir, demo)
     removed = on_database(settings, lambda database: prune(database, settings, datetime.now(UTC)))
     typer.echo(f"Removed {counted(removed['jobs'], 'job')} and {counted(removed['snapshots'], 'snapshot')}.")

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from app.cli.common import DataDir, Demo, on_database, start
+from app.cli.common import DataDir, Demo, on_database, place_of, start_beside_service
 
 commands = typer.Typer(help="Make, list and revoke API keys.", no_args_is_help=True)
 
@@ -34,11 +34,13 @@ def create(
     """Print a new key. Once there is one, every request needs one."""
     from app.services.operations.keys import create_key
 
-    name, secret = on_database(
-        start(data_dir, demo), lambda database: create_key(database, name or named, scope)
-    )
+    settings = start_beside_service(data_dir, demo)
+    name, secret = on_database(settings, lambda database: create_key(database, name or named, scope))
     _await_running_processes()
-    typer.echo(f"Made the key {name} with the scope {scope}. It is shown only this once.", err=True)
+    typer.echo(
+        f"Made the key {name} with the scope {scope}, in {place_of(settings)}. It is shown only this once.",
+        err=True,
+    )
     typer.echo(secret)
 
 
@@ -52,7 +54,7 @@ def list_command(data_dir: DataDir = None, demo: Demo = False) -> None:
 
     rows = [("NAME", "SCOPE", "MADE", "LAST USED", "REVOKED")] + [
         (key.name, key.scope, when(key.created_at), when(key.last_used_at), when(key.revoked_at))
-        for key in on_database(start(data_dir, demo), list_keys)
+        for key in on_database(start_beside_service(data_dir, demo), list_keys)
     ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
@@ -64,6 +66,6 @@ def revoke(name: str, data_dir: DataDir = None, demo: Demo = False) -> None:
     """Stop a key, and the dashboard sessions that were opened with it."""
     from app.services.operations.keys import revoke_key
 
-    on_database(start(data_dir, demo), lambda database: revoke_key(database, name))
+    on_database(start_beside_service(data_dir, demo), lambda database: revoke_key(database, name))
     _await_running_processes()
     typer.echo(f"Revoked {name}.")

@@ -1,6 +1,7 @@
 """Conditional requests, checked under the same lock as the write."""
 
 from dataclasses import dataclass
+from datetime import datetime
 
 from app.services.errors import PreconditionError
 
@@ -39,3 +40,8 @@ class Versioned:
     @property
     def etag(self) -> str:
         raise NotImplementedError
+
+
+def version_tag(version: str, made_at: datetime) -> str:
+    """With the time, because a database that was restored gives out the same version numbers again."""
+    return f'"{version}-{round(made_at.timestamp() * 1e6):x}"'

@@ -22,7 +22,7 @@ from pydantic import BaseModel
 from app import __version__
 from app.inventory.results import counted
 from app.storage import migrate
-from app.storage.database import APPLICATION
+from app.storage.connections import APPLICATION
 from app.storage.errors import SetupError
 from app.storage.jobs import REQUEUE_ALL
 from app.storage.tables import metadata
@@ -31,6 +31,9 @@ _MANIFEST = "manifest.json"
 _CHUNK = 2**20
 # Nobody stays signed in, and the queue is filled anew from the unfinished jobs.
 _NOT_SAVED = {"sessions"}
+# Callers may remember these ids. Those given out since a backup are not known, so a restore leaves a gap.
+_PUBLIC_IDS = ("snapshots", "decisions")
+_GAP, _GAP_PER_SECOND = 1_000_000, 100
 _QUEUE_OBJECTS = """
     SELECT 'DROP TABLE IF EXISTS ' || oid::regclass || ' CASCADE' FROM pg_class
     WHERE relkind = 'r' AND starts_with(relname, 'procrastinate_') AND pg_table_is_visible(oid)
@@ -80,6 +83,15 @@ def _cursor(connection: sa.Connection) -> psycopg.Cursor[Any]:
     return cursor
 
 
+def _last_id(connection: sa.Connection, table: str, column: str = "id") -> int:
+    sequence = sa.func.pg_get_serial_sequence(table, column)
+    return connection.scalar(sa.select(sa.func.pg_sequence_last_value(sequence))) or 0
+
+
+def _set_last_id(connection: sa.Connection, table: str, column: str, last: int) -> None:
+    connection.execute(sa.select(sa.func.setval(sa.func.pg_get_serial_sequence(table, column), last)))
+
+
 def _save(connection: sa.Connection, table: sa.Table, archive: zipfile.ZipFile) -> SavedTable:
     columns, cursor = list(table.c.keys()), _cursor(connection)
     with (
@@ -89,11 +101,7 @@ def _save(connection: sa.Connection, table: sa.Table, archive: zipfile.ZipFile) 
         for row in rows:
             target.write(row)
     last_ids = {
-        column.name: connection.scalar(
-            sa.select(sa.func.pg_sequence_last_value(sa.func.pg_get_serial_sequence(table.name, column.name)))
-        )
-        for column in table.c
-        if column.identity
+        column.name: _last_id(connection, table.name, column.name) for column in table.c if column.identity
     }
     return SavedTable(
         columns=columns,
@@ -165,15 +173,21 @@ def _opened(file: Path) -> Iterator[tuple[zipfile.ZipFile, Manifest]]:
 
 def restore(url: str, file: Path, *, replace: bool) -> Manifest:
     """In one transaction, and migrated to the current schema."""
-    with _opened(file) as (archive, manifest), migrate.transaction(url) as connection:
+    with migrate.transaction(url) as connection, _opened(file) as (archive, manifest):
         migrate.require_known(manifest.revision, "backup")
         migrate.take_turn(connection)
+        in_use = migrate.revision_of(connection)
+        replaced = {name: _last_id(connection, name) if in_use else 0 for name in _PUBLIC_IDS}
         _clear(connection, replace)
         migrate.upgrade(connection, manifest.revision)
         tables = {table.name: table for table in _tables(connection)}
         for name, saved in manifest.tables.items():
             _load(connection, tables[name], saved, archive)
         migrate.upgrade(connection, "head")
+        age = max(0.0, (datetime.now(UTC) - manifest.created_at).total_seconds())
+        for name in _PUBLIC_IDS:
+            after_gap = _last_id(connection, name) + _GAP + int(_GAP_PER_SECOND * age)
+            _set_last_id(connection, name, "id", max(after_gap, replaced[name]))
         connection.execute(REQUEUE_ALL)
         connection.exec_driver_sql(f"ANALYZE {', '.join(metadata.tables)}")
     return manifest
@@ -185,7 +199,10 @@ def _clear(connection: sa.Connection, replace: bool) -> None:
         "= :name AND pid <> pg_backend_pid()"
     )
     if connection.scalar(others, {"name": APPLICATION}):
-        raise SetupError("Restock is running on this database. Stop its API and workers first.")
+        raise SetupError(
+            "Restock is running on this database. Stop its API and workers first. Behind a pooler, "
+            "have that close its idle connections too."
+        )
     tables = _tables(connection)
     if not migrate.revision_of(connection):
         if tables:
@@ -217,6 +234,4 @@ def _load(connection: sa.Connection, table: sa.Table, saved: SavedTable, archive
     if cursor.rowcount != saved.rows:
         raise ValueError(f"{table.name} is incomplete")
     for column, last in saved.last_ids.items():
-        connection.execute(
-            sa.select(sa.func.setval(sa.func.pg_get_serial_sequence(table.name, column), last))
-        )
+        _set_last_id(connection, table.name, column, last)

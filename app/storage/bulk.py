@@ -1,6 +1,6 @@
 """Statements on many rows at once. The rows travel as one JSON value, so a batch is one round trip."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -12,8 +12,8 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 Row = sa.Row[*tuple[Any, ...]]
 Values = Sequence[Mapping[str, Any]]
 
-# Any fixed number, different from the migrations'.
-_BULK_LOCK = 7_265_737_407
+# A jsonb value holds 256 MB, and a list of small numbers takes up to eight times its text there.
+_LARGEST_TEXT = 16 * 2**20
 
 
 def given(table: sa.Table, names: Sequence[str]) -> sa.TableValuedAlias:
@@ -25,6 +25,15 @@ def given(table: sa.Table, names: Sequence[str]) -> sa.TableValuedAlias:
 
 def as_rows(rows: Values) -> dict[str, str]:
     return {"rows": to_json(rows).decode()}
+
+
+def _in_pieces(rows: Values) -> Iterator[dict[str, str]]:
+    whole = as_rows(rows)
+    if len(whole["rows"]) <= _LARGEST_TEXT or len(rows) == 1:
+        yield whole
+    else:
+        yield from _in_pieces(rows[: len(rows) // 2])
+        yield from _in_pieces(rows[len(rows) // 2 :])
 
 
 # Statements are built once: for a single row, building one takes longer than running it.
@@ -61,25 +70,18 @@ async def insert_many(
 ) -> Sequence[Row]:
     if not rows:
         return []
-    result = await connection.execute(
-        _insert(table, tuple(rows[0]), returning, replace, skip_taken), as_rows(rows)
-    )
-    return result.all() if returning else []
+    statement, returned = _insert(table, tuple(rows[0]), returning, replace, skip_taken), list[Row]()
+    for piece in _in_pieces(rows):
+        result = await connection.execute(statement, piece)
+        returned += result.all() if returning else []
+    return returned
 
 
 async def update_many(connection: AsyncConnection, table: sa.Table, rows: Values) -> None:
     """Each row has the `id` and the columns to set."""
-    if rows:
-        await connection.execute(_update(table, tuple(rows[0])), as_rows(rows))
+    for piece in _in_pieces(rows) if rows else ():
+        await connection.execute(_update(table, tuple(rows[0])), piece)
 
 
 def among(column: sa.ColumnElement[int], ids: Sequence[int]) -> sa.ColumnElement[bool]:
     return column == sa.any_(sa.literal(list(ids), sa.ARRAY(sa.BigInteger)))
-
-
-async def begin_bulk(connection: AsyncConnection, *, in_several_batches: bool) -> None:
-    """One batch locks its items in order. Several cannot, so such a writer runs alone among bulk writers."""
-    lock = sa.func.pg_advisory_xact_lock if in_several_batches else sa.func.pg_advisory_xact_lock_shared
-    await connection.execute(sa.select(lock(_BULK_LOCK)))
-    # Tables grow within this transaction, and a plan made while one was small would scan it for every row.
-    await connection.exec_driver_sql("SET LOCAL enable_seqscan = off; SET LOCAL jit = off; DISCARD PLANS")

@@ -1,6 +1,7 @@
 """Reaching the database, whether it is embedded or a server."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -9,39 +10,47 @@ from sqlalchemy import URL, exc, make_url
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
 
 from app.settings import Settings
+from app.storage.connections import CONNECT_ARGUMENTS, Timeouts, set_up_connections
 from app.storage.embedded.server import embedded_server
 from app.storage.errors import SetupError
+from app.storage.failures import classify_errors
+from app.storage.writing import WriterPlaces
 
 # psycopg reads no other style. Set this way it reaches the queue's connections too, and passes PgBouncer.
 os.environ["PGDATESTYLE"] = "ISO"
 
-APPLICATION = "restock"
-CONNECT_ARGUMENTS = {
-    "connect_timeout": 5,
-    "client_encoding": "utf8",
-    "application_name": APPLICATION,
-    # A server that vanishes without a word is given up after about 20 seconds, not two hours.
-    "keepalives_idle": 5,
-    "keepalives_interval": 5,
-    "keepalives_count": 3,
-    "tcp_user_timeout": 20_000,
-}
-OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, TimeoutError)
+_SEVERAL_HOSTS = re.compile(r"(?P<start>[\w+]+://(?:[^@]*@)?)(?P<hosts>[^/?@]*,[^/?@]*)(?P<rest>[/?][^@]*)?")
 
 
 @contextmanager
-def database_url(settings: Settings, *, share: bool = True) -> Iterator[str]:
+def database_url(
+    settings: Settings, *, share: bool = True, connections: int = 0, afresh: bool = False
+) -> Iterator[str]:
     """The server's URL if one is set; otherwise that of the embedded server, which runs meanwhile."""
     if settings.database_url:
         yield settings.database_url.get_secret_value()
     else:
-        with embedded_server(settings.data_dir, share=share) as url:
+        with embedded_server(settings.data_dir, share=share, connections=connections, afresh=afresh) as url:
             yield url
+
+
+def _parsed(url: str) -> URL:
+    """libpq lists several hosts where one would stand. SQLAlchemy wants them in the query."""
+    if not (found := _SEVERAL_HOSTS.fullmatch(url)):
+        return make_url(url)
+    servers = [make_url(f"postgresql://{server}") for server in found["hosts"].split(",")]
+    listed = {
+        "host": ",".join(server.host or "" for server in servers),
+        "port": ",".join(str(server.port or 5432) for server in servers),
+    }
+    parsed = make_url(found["start"] + (found["rest"] or ""))
+    # Without this, a standby that is listed first would be taken.
+    return parsed.set(query={"target_session_attrs": "read-write", **parsed.query, **listed})
 
 
 def driver_url(url: str) -> URL:
     try:
-        parsed = make_url(url)
+        parsed = _parsed(url)
     except (exc.ArgumentError, ValueError):
         parsed = None
     if parsed is None or parsed.get_backend_name() not in ("postgres", "postgresql"):
@@ -52,15 +61,19 @@ def driver_url(url: str) -> URL:
     return parsed.set(drivername="postgresql+psycopg")
 
 
-def create_engine(url: str, connections: int = 10) -> AsyncEngine:
-    return create_async_engine(
+def create_engine(url: str, connections: int = 10, timeouts: Timeouts = Timeouts()) -> AsyncEngine:  # noqa: B008
+    database = create_async_engine(
         driver_url(url),
         pool_size=connections,
         max_overflow=0,
         pool_timeout=30,
         connect_args=CONNECT_ARGUMENTS,
         hide_parameters=True,
+        execution_options={"writer_places": WriterPlaces(connections, timeouts.lock_seconds)},
     )
+    set_up_connections(database.sync_engine, timeouts)
+    classify_errors(database.sync_engine)
+    return database
 
 
 async def plan_for_values(connection: AsyncConnection) -> None:

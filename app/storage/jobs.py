@@ -6,21 +6,31 @@ from uuid import UUID, uuid4
 
 import procrastinate
 import sqlalchemy as sa
+from procrastinate.exceptions import ConnectorException
 from sqlalchemy.dialects.postgresql import JSONB, insert
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from app.storage.bulk import Row
+from app.storage.errors import UnavailableError
+from app.storage.failures import AWAY, classified
 from app.storage.items import Key
 from app.storage.tables import job_parts, job_totals, jobs
 
 QUEUE_TASK = "run_part"
 UNFINISHED = ("queued", "running")
 SECONDS_BUCKETS = (0.1, 0.5, 1.0, 5.0, 15.0, 60.0, 300.0, 1800.0, float("inf"))
+# procrastinate runs the entries with one lock one at a time: by priority, and then by age.
+_IN_ORDER = "in order"
 REQUEUE_ALL = sa.text(
-    "INSERT INTO procrastinate_jobs (queue_name, task_name, args) "
-    "SELECT 'default', :task, jsonb_build_object('job_id', job_id, 'number', number) FROM job_parts "
-    "WHERE result IS NULL"
-).bindparams(task=QUEUE_TASK)
+    """INSERT INTO procrastinate_jobs (queue_name, task_name, args, lock, priority)
+    SELECT 'default', :task, jsonb_build_object('job_id', job_id, 'number', job_parts.number),
+        CASE WHEN in_order THEN :lock END, in_order::integer
+    FROM job_parts JOIN jobs ON jobs.id = job_id WHERE job_parts.result IS NULL
+    ORDER BY jobs.number, job_parts.number"""
+).bindparams(task=QUEUE_TASK, lock=_IN_ORDER)
+_LET_NEXT_GO = sa.text(
+    "UPDATE procrastinate_jobs SET lock = NULL WHERE lock = :lock AND args->>'job_id' = :job_id"
+).bindparams(lock=_IN_ORDER)
 
 # It never opens a pool of its own: it writes on the connection of the job's transaction.
 _queue = procrastinate.App(connector=procrastinate.PsycopgConnector())
@@ -38,7 +48,12 @@ def _part(job_id: UUID, number: int) -> sa.ColumnElement[bool]:
 
 
 async def add(
-    connection: AsyncConnection, kind: str, request: dict[str, Any], shares: Sequence[Any], attachment: bytes
+    connection: AsyncConnection,
+    kind: str,
+    request: dict[str, Any],
+    shares: Sequence[Any],
+    attachment: bytes,
+    in_order: bool,
 ) -> UUID:
     job_id = uuid4()
     subject = {
@@ -47,7 +62,9 @@ async def add(
         "item_group": request.get("group"),
     }
     await connection.execute(
-        jobs.insert().values(id=job_id, type=kind, status="queued", request=request, **subject)
+        jobs.insert().values(
+            id=job_id, type=kind, status="queued", request=request, in_order=in_order, **subject
+        )
     )
     parts = [
         {"job_id": job_id, "number": number, "share": share, "attachment": attachment or None}
@@ -56,10 +73,22 @@ async def add(
     await connection.execute(job_parts.insert(), parts)
     driver = (await connection.get_raw_connection()).driver_connection
     # A single calculation usually has someone waiting for it, so it goes ahead of catalogue work.
-    deferrer = _queue.configure_task(QUEUE_TASK, connection=driver, priority=int(len(parts) == 1))
+    deferrer = _queue.configure_task(
+        QUEUE_TASK, connection=driver, priority=int(len(parts) == 1), lock=_IN_ORDER if in_order else None
+    )
     arguments: list[dict[str, Any]] = [{"job_id": str(job_id), "number": part["number"]} for part in parts]
-    await deferrer.batch_defer_async(*arguments)
+    try:
+        await deferrer.batch_defer_async(*arguments)
+    except ConnectorException as error:
+        raise classified(error.__cause__) or UnavailableError(AWAY) from error
     return job_id
+
+
+async def any_in_order(connection: AsyncConnection) -> bool:
+    """Among the unfinished jobs."""
+    return bool(
+        await connection.scalar(sa.select(sa.exists().where(jobs.c.finished_at.is_(None), jobs.c.in_order)))
+    )
 
 
 async def find(connection: AsyncConnection, job_id: UUID) -> Row | None:
@@ -150,7 +179,11 @@ async def finish(
     """End the job unless it has ended. Removing its parts is what tells their workers to stop."""
     ending = jobs.update().where(jobs.c.id == job_id, jobs.c.status.in_(UNFINISHED))
     ending = ending.values(status=status, result=result, error=error, finished_at=sa.func.clock_timestamp())
-    job = (await connection.execute(ending.returning(*jobs.c["type", "started_at", "finished_at"]))).first()
+    ended = ending.returning(*jobs.c["type", "in_order", "started_at", "finished_at"])
+    job = (await connection.execute(ended)).first()
+    if job and job.in_order:
+        # At once: a worker that is frozen or lost would not give up the entry.
+        await connection.execute(_LET_NEXT_GO, {"job_id": str(job_id)})
     await connection.execute(job_parts.delete().where(job_parts.c.job_id == job_id))
     if job and job.started_at:
         await _add_to_totals(connection, job.type, status, (job.finished_at - job.started_at).total_seconds())

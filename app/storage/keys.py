@@ -38,17 +38,18 @@ async def all_keys(connection: AsyncConnection) -> Sequence[Row]:
     return (await connection.execute(_ALL)).all()
 
 
-async def add_usage(connection: AsyncConnection, requests: Mapping[str, int]) -> dict[str, int]:
-    """Gives every key's requests so far, from all processes."""
-    if requests:
-        # In one order, so that two processes cannot deadlock.
-        rows = [
-            {"name": name, "requests": requests[name], "last_used_at": sa.func.now()}
-            for name in sorted(requests)
-        ]
-        adding = insert(key_usage).values(rows)
-        changes = {"requests": key_usage.c.requests + adding.excluded.requests, "last_used_at": sa.func.now()}
-        await connection.execute(adding.on_conflict_do_update(constraint=key_usage.primary_key, set_=changes))
+async def add_usage(connection: AsyncConnection, requests: Mapping[str, int]) -> None:
+    # In one order, so that two processes cannot deadlock.
+    rows = [
+        {"name": name, "requests": requests[name], "last_used_at": sa.func.now()} for name in sorted(requests)
+    ]
+    adding = insert(key_usage).values(rows)
+    changes = {"requests": key_usage.c.requests + adding.excluded.requests, "last_used_at": sa.func.now()}
+    await connection.execute(adding.on_conflict_do_update(constraint=key_usage.primary_key, set_=changes))
+
+
+async def usage(connection: AsyncConnection) -> dict[str, int]:
+    """Every key's requests so far, from all processes."""
     return {row.name: row.requests for row in await connection.execute(sa.select(key_usage))}
 
 

@@ -17,7 +17,6 @@ metadata = sa.MetaData(
 
 # Byte order: the same paging on every server, whatever its locale.
 _Key = sa.Text(collation="C")
-_Optional = JSONB(none_as_null=True)
 
 
 def _id() -> sa.Column[int]:
@@ -158,9 +157,9 @@ jobs = sa.Table(
     sa.Column("type", sa.Text, nullable=False),
     sa.Column("status", sa.Text, nullable=False),
     sa.Column("request", JSONB, nullable=False),
-    # Plain JSON keeps the order of an answer's fields.
+    # Plain JSON keeps the order of an answer's fields, and can hold a NUL that a file brought.
     sa.Column("result", sa.JSON(none_as_null=True)),
-    sa.Column("error", _Optional),
+    sa.Column("error", sa.JSON(none_as_null=True)),
     _created_at(),
     _created_by(),
     sa.Column("started_at", sa.DateTime(timezone=True)),
@@ -168,6 +167,7 @@ jobs = sa.Table(
     # What it is about. The request says so too, but may be very large.
     *(sa.Column(name, _Key) for name in ("sku", "location", "item_group")),
     sa.Column("request_id", sa.Text, default=lambda: current_caller().request_id),
+    sa.Column("in_order", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.Index("jobs_by_end", "finished_at"),
     sa.Index("jobs_by_item", "sku", "location", "number"),
 )

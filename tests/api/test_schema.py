@@ -7,12 +7,15 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from tests.support.service import Service
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 KEY = "the-key-of-the-schema-test"
 
 
+@pytest.mark.slow
 def test_no_request_gets_a_500_or_an_answer_outside_the_document(folder):
     examples = os.environ.get("SCHEMATHESIS_EXAMPLES")
     # Without workers nothing runs on after the test; a longer run has one, whose log is checked too.

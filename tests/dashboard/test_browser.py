@@ -11,6 +11,8 @@ from tests.support.browser import browsing, try_out
 from tests.support.samples import ITEM, LONG_RUN, RUN_OUT, stock
 from tests.support.service import ROOT, Service, eventually
 
+pytestmark = pytest.mark.slow
+
 TABS = ["Decision", "Stock", "Master data", "Demand", "Compare", "What if", "Policies", "Log"]
 
 

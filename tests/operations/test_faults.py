@@ -10,12 +10,15 @@ from contextlib import ExitStack, suppress
 import httpx
 import psutil
 import psycopg
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from app.storage.embedded.server import embedded_server
 from tests.support.samples import ITEM, LONG_RUN, RUN_OUT, SHORT_RUN, changed, stock
 from tests.support.service import WAIT, Command, Service, eventually, free_port, gone, run, started
 from tests.support.writers import add_item, whole_log, writing
+
+pytestmark = pytest.mark.slow
 
 KEY = "the-key-of-the-fault-tests"
 

@@ -10,7 +10,7 @@ from app.storage.backup import back_up, restore
 from app.storage.embedded.server import embedded_server
 from app.storage.errors import SetupError
 from app.storage.tables import metadata
-from tests.support.samples import ITEM, day, stock
+from tests.support.samples import ITEM, RUN_OUT, changed, day, stock
 from tests.support.servers import tcp_server
 from tests.support.service import ROOT, WAIT, Service, bearer, run
 from tests.support.writers import add_item, whole_log, writing
@@ -26,6 +26,7 @@ def contents(url):
         }
 
 
+@pytest.mark.slow
 def test_a_backup_taken_during_writes_moves_everything_from_embedded_to_a_server(folder):
     live, final = folder / "live", folder / "final"
     with Service("--data-dir", folder / "data", "--workers", 0) as service:
@@ -122,3 +123,25 @@ def test_a_released_versions_data_is_migrated_and_read_whole(folder, dump):
         assert client.get(recorded["queued_job"], headers=WAIT).json()["status"] == "succeeded"
         assert client.post("/v1/imports/stock", content="sku,on_hand\nWAITING,1").status_code == 200
         assert client.get("/v1/items/WAITING/decision").json()["inventory_position"] == 6
+
+
+@pytest.mark.slow
+def test_after_a_restore_no_id_or_etag_is_given_out_again(folder):
+    paths = [f"/v1/items/A{part}" for part in ("", "/policy", "/decision")]
+
+    def change(data, figure):
+        with Service("--data-dir", folder / data, "--workers", 0) as service:
+            client = service.client
+            client.put(paths[0], json=changed(ITEM, holding_cost=figure))
+            client.put(paths[1], json=RUN_OUT | {"reorder_point": figure})
+            decision = client.post("/v1/items/A/snapshots", json=stock(figure)).json()
+            tags = [client.get(path).headers["etag"] for path in paths]
+            return {("decision", decision["id"]), ("snapshot", decision["snapshot_id"]), *tags}
+
+    given = [change("first", 1)]
+    assert run("backup", folder / "saved", "--data-dir", folder / "first").returncode == 0
+    given.append(change("first", 2))
+    for figure, data in ((3, "first"), (4, "empty")):
+        assert run("restore", folder / "saved", "--replace", "--data-dir", folder / data).returncode == 0
+        given.append(change(data, figure))
+    assert len(set().union(*given)) == sum(map(len, given)) == 20

@@ -10,6 +10,7 @@ from tests.support.samples import ITEM
 from tests.support.service import Service, free_port, run
 
 
+@pytest.mark.slow
 def test_a_database_url_switches_to_that_server_and_keeps_the_demo_out_of_real_data(folder):
     with embedded_server(folder / "server", share=False) as url:
         assert "restock migrate" in run("worker", database_url=url).stderr

@@ -61,3 +61,10 @@ def everything(client, path, **parameters):
 
 def codes(answer):
     return {warning["code"] for warning in answer["warnings"]}
+
+
+def padded(content):
+    """The same rows, with enough in an unused column that the file is imported as a job."""
+    heading, *rows = content.splitlines()
+    filling = ",".join(["x" * 100_000] * 3)
+    return "\n".join([f"{heading},pad a,pad b,pad c", *(f"{row},{filling}" for row in rows)])

@@ -98,3 +98,23 @@ def nginx(folder, locations):
     )
     with listening([program("nginx"), "-p", folder, "-c", "nginx.conf", "-e", "stderr"], port):
         yield f"http://127.0.0.1:{port}"
+
+
+@contextmanager
+def pgbouncer(folder, url):
+    """In transaction mode, with fewer sessions than Restock has connections. Gives the URL through it."""
+    account, port, server = (
+        account_for(folder / "pooler"),
+        free_port(),
+        psycopg.conninfo.conninfo_to_dict(url),
+    )
+    settings = account.private_folder("pooler", folder) / "pgbouncer.ini"
+    settings.write_text(
+        f"[databases]\npooled = host=127.0.0.1 port={server['port']} "
+        f"dbname={server['dbname']} user={server['user']}\n"
+        f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\nauth_type = any\n"
+        "pool_mode = transaction\ndefault_pool_size = 5\nserver_round_robin = 1\n"
+    )
+    settings.chmod(0o644)
+    with listening([program("pgbouncer"), "-q", settings], port, **account.process_options):
+        yield f"postgresql://{server['user']}@127.0.0.1:{port}/pooled"

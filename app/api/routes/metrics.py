@@ -9,7 +9,8 @@ from app.api.errors import documented
 from app.api.metrics import Scrape
 from app.api.parameters import database_of
 from app.services.operations.metrics import statistics
-from app.storage.database import OUTAGES
+from app.storage.errors import RejectedError
+from app.storage.failures import OUTAGES
 
 router = APIRouter(tags=["Operations"])
 
@@ -24,6 +25,6 @@ _MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 )
 async def metrics(request: Request) -> Response:
     found = None
-    with suppress(*OUTAGES):
+    with suppress(*OUTAGES, RejectedError):
         found = await statistics(database_of(request), request.app.state.settings.stalled_after_seconds)
     return Response(generate_latest(Scrape(found)), media_type=_MEDIA_TYPE)

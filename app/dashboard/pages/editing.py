@@ -12,7 +12,7 @@ from app.dashboard.rendering import redirect, render
 from app.dashboard.routing import ItemKey, page_router
 from app.inventory.errors import InputError, read_as
 from app.services.catalogue import items
-from app.services.catalogue.records import StoredItem, item_etag
+from app.services.catalogue.records import StoredItem
 from app.services.decisions import stock_updates
 from app.services.errors import ConflictError, PreconditionError
 from app.services.preconditions import Precondition
@@ -88,10 +88,11 @@ async def master_data(request: Request, database: Database, key: ItemKey) -> Res
 async def save_master_data(request: Request, database: Database, key: ItemKey) -> Response:
     form = await Form.posted(item_form.FIELDS, request)
     with form.checked():
+        edited, stored = item_form.item_from(form), await items.get_item(database, key)
         try:
-            await items.put_item(
-                database, key, item_form.item_from(form), Precondition(item_etag(form.whole("version")))
-            )
+            if stored.version != form.whole("version"):
+                raise PreconditionError
+            await items.put_item(database, key, edited, Precondition(stored.etag))
         except PreconditionError:
             raise ConflictError(
                 "Someone changed this item while you were editing, so nothing was saved. Open Master data "

@@ -5,23 +5,24 @@ from functools import partial
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from app.inventory.item import Item
-from app.services.catalogue.records import StoredItem, existing, item_etag, stored_item
+from app.services.catalogue.records import StoredItem, existing, stored_item
 from app.services.decisions.posting import decide_again
 from app.services.paging import Page, Paging
 from app.services.preconditions import UNCONDITIONAL, Precondition
 from app.storage import decisions, histories, items, snapshots
 from app.storage.items import ItemState, Key
+from app.storage.writing import writing
 
 
 async def put_item(
     database: AsyncEngine, key: Key, item: Item, condition: Precondition = UNCONDITIONAL
 ) -> tuple[StoredItem, bool]:
     """The stored item, and whether it is new. Sending what is already stored makes no new version."""
-    async with database.begin() as connection:
+    async with writing(database) as connection:
         await items.reserve(connection, [key])
         state = await items.lock(connection, key)
         assert state is not None
-        condition.check(None if state.deleted else item_etag(state.version))
+        condition.check(None if state.deleted else stored_item(state).etag)
         return stored_item(await store_version(connection, state, item)), state.deleted
 
 
@@ -41,9 +42,9 @@ async def get_item(database: AsyncEngine, key: Key) -> StoredItem:
 
 async def delete_item(database: AsyncEngine, key: Key, condition: Precondition = UNCONDITIONAL) -> None:
     """The decision log stays. An item stored again under the same key starts afresh."""
-    async with database.begin() as connection:
+    async with writing(database) as connection:
         state = existing(await items.lock(connection, key), key)
-        condition.check(item_etag(state.version))
+        condition.check(stored_item(state).etag)
         await items.update(connection, state.id, deleted=True, policy_version=None, snapshot_id=None)
         await decisions.withdraw_current(connection, [state.id])
         await snapshots.drop_waiting(connection, [state.id])

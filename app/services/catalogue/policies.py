@@ -21,6 +21,7 @@ from app.services.paging import Page, Paging
 from app.services.preconditions import UNCONDITIONAL, Precondition
 from app.storage import items, policies
 from app.storage.items import ItemRecord, Key
+from app.storage.writing import writing
 
 
 async def activate(
@@ -45,7 +46,7 @@ async def activate(
 async def put_policy(
     database: AsyncEngine, key: Key, policy: Policy, condition: Precondition = UNCONDITIONAL
 ) -> PolicyVersion:
-    async with database.begin() as connection:
+    async with writing(database) as connection:
         item = existing(await items.lock(connection, key), key)
         active = await policies.active(connection, item)
         condition.check(policy_version(active, item).etag if active else None)
@@ -54,7 +55,7 @@ async def put_policy(
 
 async def restore_policy(database: AsyncEngine, key: Key, version: int) -> PolicyVersion:
     """Set an earlier version's parameters by hand. For the active version, that confirms it."""
-    async with database.begin() as connection:
+    async with writing(database) as connection:
         item = existing(await items.lock(connection, key), key)
         rows = await policies.page(connection, item.id, [version + 1], 1)
         if not rows or rows[0].version != version:

@@ -13,7 +13,7 @@ from app.inventory.policies.kind import Policy
 from app.inventory.policies.registry import KINDS, AnyPolicy, KindName
 from app.inventory.results import Notice, Performance
 from app.services.errors import NotFoundError
-from app.services.preconditions import Versioned
+from app.services.preconditions import Versioned, version_tag
 from app.storage.bulk import Row
 from app.storage.items import ItemRecord, ItemState, Key
 
@@ -43,7 +43,7 @@ class StoredItem(Draft, Versioned):
 
     @property
     def etag(self) -> str:
-        return item_etag(self.version)
+        return version_tag(f"item-{self.version}", self.updated_at)
 
 
 class Origin(Model):
@@ -79,16 +79,12 @@ class PolicyVersion(Origin, Versioned):
 
     @property
     def etag(self) -> str:
-        return f'"policy-{self.version}{"-stale" if self.stale else ""}"'
+        return version_tag(f"policy-{self.version}{'-stale' if self.stale else ''}", self.created_at)
 
 
 class ActivePolicy(PolicyVersion):
     sku: str
     location: str
-
-
-def item_etag(version: int) -> str:
-    return f'"item-{version}"'
 
 
 def existing(state: ItemState | None, key: Key) -> ItemState:

@@ -14,8 +14,9 @@ from app.services.compute import each
 from app.services.decisions.posting import Posting, post
 from app.services.decisions.records import StoredDecision
 from app.services.problems import REFUSALS, Problem, problem_of
-from app.storage import bulk, items
+from app.storage import items
 from app.storage.items import Key
+from app.storage.writing import writing_in_bulk
 
 _BATCH = 500
 _MOST_ERRORS = 5
@@ -85,8 +86,7 @@ async def post_snapshots(database: AsyncEngine, entries: Sequence[Any], zone: tz
 async def _post_round(
     database: AsyncEngine, snapshots: dict[Key, tuple[int, Snapshot]]
 ) -> dict[int, SnapshotResult]:
-    async with database.begin() as connection:
-        await bulk.begin_bulk(connection, in_several_batches=False)
+    async with writing_in_bulk(database, in_several_batches=False) as connection:
         states = await items.lock_all(connection, list(snapshots))
         postings = {
             key: Posting(state, snapshots[key][1]) for key, state in states.items() if not state.deleted

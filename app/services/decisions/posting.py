@@ -15,6 +15,7 @@ from app.services.compute import each
 from app.services.decisions.results import Decided, Refused, Result, Undecided
 from app.storage import decisions, items, snapshots
 from app.storage.items import ItemState, Key
+from app.storage.writing import keeping_alive
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,8 +62,8 @@ async def post(
     logged = {item: row for item, row in known.items() if row.id}
 
     undecided = [item for item in by_item if item not in logged]
-    calculated = await each(lambda item: decision_for(by_item[item].state, by_item[item].snapshot), undecided)
-    outcomes = dict(zip(undecided, calculated, strict=True))
+    deciding = each(lambda item: decision_for(by_item[item].state, by_item[item].snapshot), undecided)
+    outcomes = dict(zip(undecided, await keeping_alive(connection, deciding), strict=True))
 
     new = [
         {"item_id": item, "as_of": one.snapshot.as_of, "digest": digests[item], "document": documents[item]}

@@ -7,7 +7,7 @@ from app.inventory.decisions.decision import Decision
 from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.item import Item
 from app.inventory.policies.registry import AnyPolicy
-from app.services.preconditions import Versioned
+from app.services.preconditions import Versioned, version_tag
 from app.storage.bulk import Row
 from app.storage.items import Key
 
@@ -27,7 +27,7 @@ class StoredDecision(Decision, Versioned):
 
     @property
     def etag(self) -> str:
-        return f'"decision-{self.id}"'
+        return version_tag(f"decision-{self.id}", self.decided_at)
 
 
 class LoggedDecision(StoredDecision):

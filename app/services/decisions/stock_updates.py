@@ -14,6 +14,7 @@ from app.services.decisions.results import Refused
 from app.services.errors import ConflictError
 from app.storage import items, snapshots
 from app.storage.items import Key
+from app.storage.writing import writing
 
 _FIGURES = ("on_hand", "reserved", "backorders", "buffer_on_hand")
 
@@ -41,7 +42,7 @@ class StockUpdate:
 async def update_stock(
     database: AsyncEngine, key: Key, change: StockUpdate, now: datetime, zone: tzinfo
 ) -> None:
-    async with database.begin() as connection:
+    async with writing(database) as connection:
         state = existing(await items.lock(connection, key), key)
         if (state.snapshot_id or 0) != change.based_on:
             raise ConflictError("Newer stock figures came in meanwhile. Check them, and enter yours again.")

@@ -17,6 +17,7 @@ from app.services.planning.optimizations import Optimization
 from app.storage import histories, items
 from app.storage.errors import SetupError
 from app.storage.items import ItemState, Key
+from app.storage.writing import writing
 
 _MARK = Key("PART-3")
 _FRESH = timedelta(hours=12)
@@ -52,7 +53,7 @@ def _has_aged(state: ItemState, key: Key, entry: Entry, as_of: datetime) -> bool
 async def _add(database: AsyncEngine, key: Key, entry: Entry) -> None:
     await put_item(database, key, Draft.model_validate(entry.item))
     if entry.history:
-        async with database.begin() as connection:
+        async with writing(database) as connection:
             locked = await items.lock_rows(connection, [key])
             await histories.store(connection, {locked[key].id: entry.history.document()})
     if entry.parameters:

@@ -15,6 +15,7 @@ from app.storage import decisions, policies
 from app.storage.bulk import Row
 from app.storage.decisions import Selection
 from app.storage.tables import URGENCY
+from app.storage.writing import keeping_alive
 
 _PAGE = 2000
 _Query = Callable[[AsyncConnection, Sequence[Any] | None, int], Awaitable[Sequence[Row]]]
@@ -80,7 +81,10 @@ async def _export(
     async with database.connect() as connection:
         await connection.execution_options(isolation_level="REPEATABLE READ")
         while rows := await query(connection, after, _PAGE):
-            await asyncio.to_thread(sheet.write, ([read(row) for read in columns.values()] for row in rows))
+            await keeping_alive(
+                connection,
+                asyncio.to_thread(sheet.write, ([read(row) for read in columns.values()] for row in rows)),
+            )
             after = [getattr(rows[-1], name) for name in key]
     await asyncio.to_thread(sheet.close)
     target.seek(0)

@@ -15,12 +15,12 @@ from app.inventory.fields import Model
 from app.runtime.caller import current_caller
 from app.runtime.processes import STOPPING
 from app.services.errors import ConflictError, ForbiddenError, NotFoundError, TooManyError
-from app.services.jobs.task import Task
+from app.services.jobs.task import MustQueueError, Task
 from app.services.paging import Page, Paging
 from app.services.problems import Problem
 from app.storage import jobs
 from app.storage.bulk import Row
-from app.storage.database import OUTAGES
+from app.storage.failures import OUTAGES
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -61,11 +61,11 @@ def _job(row: Row) -> Job:
 
 
 async def perform(database: AsyncEngine, task: Task, wait: float) -> Model:
-    """The task's result if it is light; otherwise its job, after up to `wait` seconds."""
+    """The task's result if it is light and need not queue; otherwise its job, after up to `wait` seconds."""
     if task.may_be_light:
         try:
             return await task.run(database, None, work.Meter(work.REQUEST_OPERATIONS))
-        except work.OverBudgetError:
+        except (work.OverBudgetError, MustQueueError):
             pass
     return await get_job(database, await enqueue(database, task), wait)
 
@@ -80,7 +80,7 @@ async def enqueue(database: AsyncEngine, task: Task) -> UUID:
             )
     shares, request = await task.plan(database), await asyncio.to_thread(task.model_dump, mode="json")
     async with database.begin() as connection:
-        return await jobs.add(connection, task.type, request, shares, task.attachment)
+        return await jobs.add(connection, task.type, request, shares, task.attachment, task.in_order)
 
 
 async def get_job(database: AsyncEngine, job_id: UUID, wait: float = 0.0) -> Job:
@@ -128,3 +128,8 @@ async def cancel_job(database: AsyncEngine, job_id: UUID) -> Job:
 async def list_jobs(database: AsyncEngine, status: Status | None, paging: Paging) -> Page[Job]:
     async with database.connect() as connection:
         return await paging.fetch(partial(jobs.page, connection, status), {"number": int}, _job)
+
+
+async def has_workers(database: AsyncEngine, stalled_after: float) -> bool:
+    async with database.connect() as connection:
+        return await jobs.live_workers(connection, stalled_after) > 0

@@ -2,29 +2,65 @@
 
 import asyncio
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 from uuid import UUID
 
 import structlog
-from sqlalchemy.ext.asyncio import AsyncEngine
+from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from app.inventory import work
 from app.runtime.caller import Caller, act_for
 from app.services.jobs.task import Task
 from app.services.problems import REFUSALS, Problem, problem, problem_of
 from app.storage import jobs
-from app.storage.database import OUTAGES
+from app.storage.errors import BusyError, RejectedError
+from app.storage.failures import OUTAGES
 
 log = structlog.get_logger()
 
 MOST_ATTEMPTS = 3
+# With the default wait for a lock, about an hour.
+_MOST_TRIES_WHILE_BUSY = 360
 _PROGRESS_INTERVAL = 0.25
 
 
 async def run_part(
+    database: AsyncEngine,
+    job_id: UUID,
+    number: int,
+    task_types: Mapping[str, type[Task]],
+    threads: int,
+    tries: int,
+) -> None:
+    """Raises only when the database is away or busy, or the worker is stopping. The queue then tries again.
+
+    `tries` is how often it has done so.
+    """
+    try:
+        await _attempt(database, job_id, number, task_types, threads)
+    except work.StoppedError:
+        pass
+    except REFUSALS as refusal:
+        await _fail(database, job_id, problem_of(refusal))
+    except BusyError as error:
+        if tries < _MOST_TRIES_WHILE_BUSY:
+            raise
+        await _fail(database, job_id, problem(503, str(error)))
+    except OUTAGES:
+        raise
+    except RejectedError as error:
+        log.error("The database rejected a job", job=job_id, cause=str(error))
+        await _fail(database, job_id, problem(500, str(error)))
+    except Exception:
+        log.exception("A job met an internal error", job=job_id)
+        detail = "The job met an internal error. The worker's log has the details."
+        await _fail(database, job_id, problem(500, detail))
+
+
+async def _attempt(
     database: AsyncEngine, job_id: UUID, number: int, task_types: Mapping[str, type[Task]], threads: int
 ) -> None:
-    """Raises only when the database is away or the worker is stopping; the queue then tries again."""
     async with database.begin() as connection:
         job = await jobs.lock_unfinished(connection, job_id)
         part = await jobs.start_part(connection, job_id, number) if job else None
@@ -32,36 +68,20 @@ async def run_part(
         return
     act_for(Caller(job.created_by, job.request_id))
     if part.attempts > MOST_ATTEMPTS:
-        detail = f"The job ended its worker {MOST_ATTEMPTS} times, and was given up."
+        detail = f"The job lost its worker or the database {MOST_ATTEMPTS} times, and was given up."
         await _fail(database, job_id, problem(500, detail))
         return
+    task = task_types[job.type].model_validate(job.request).with_attachment(part.attachment or b"")
+    succeed, meter = partial(_succeed, job_id, number, task), work.Meter(work.JOB_OPERATIONS, threads)
     try:
-        task, meter = (
-            task_types[job.type].model_validate(job.request).with_attachment(part.attachment or b""),
-            work.Meter(work.JOB_OPERATIONS, threads),
-        )
-        await _succeed(
-            database,
-            job_id,
-            number,
-            task,
-            await _run_watched(database, job_id, number, task, part.share, meter),
-        )
-    except work.StoppedError:
-        pass
-    except REFUSALS as refusal:
-        await _fail(database, job_id, problem_of(refusal))
-    except asyncio.CancelledError:
-        # An orderly stop is no fault of the job's.
+        result = await _run_watched(database, job_id, number, task.as_job(succeed), part.share, meter)
+        async with database.begin() as connection:
+            await succeed(connection, result)
+    except (asyncio.CancelledError, BusyError):
+        # Neither an orderly stop nor a wait for other work is the job's fault.
         async with database.begin() as connection:
             await jobs.forgive_attempt(connection, job_id, number)
         raise
-    except OUTAGES:
-        raise
-    except Exception:
-        log.exception("A job met an internal error", job=job_id)
-        detail = "The job met an internal error. The worker's log has the details."
-        await _fail(database, job_id, problem(500, detail))
 
 
 async def _run_watched(
@@ -80,13 +100,14 @@ async def _run_watched(
         await asyncio.gather(running, return_exceptions=True)
 
 
-async def _succeed(database: AsyncEngine, job_id: UUID, number: int, task: Task, result: Any) -> None:
-    async with database.begin() as connection:
-        if await jobs.lock_unfinished(connection, job_id):
-            results = await jobs.finish_part(connection, job_id, number, result)
-            if results is not None:
-                await jobs.finish(connection, job_id, "succeeded", task.combine(results, job_id))
-                log.info("job", job=job_id, type=task.type, status="succeeded")
+async def _succeed(job_id: UUID, number: int, task: Task, connection: AsyncConnection, result: Any) -> bool:
+    if not await jobs.lock_unfinished(connection, job_id):
+        return False
+    results = await jobs.finish_part(connection, job_id, number, result)
+    if results is not None:
+        await jobs.finish(connection, job_id, "succeeded", task.combine(results, job_id))
+        log.info("job", job=job_id, type=task.type, status="succeeded")
+    return True
 
 
 async def _fail(database: AsyncEngine, job_id: UUID, error: Problem) -> None:

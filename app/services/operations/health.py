@@ -2,38 +2,52 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
 
-import sqlalchemy as sa
 import structlog
 from sqlalchemy.ext.asyncio import AsyncEngine
 
+from app.services.operations.frozen_sessions import end_frozen_sessions
 from app.services.operations.keyring import REFRESH_SECONDS, Keyring
-from app.storage.database import OUTAGES, create_engine
+from app.storage.connections import Timeouts, is_read_only
+from app.storage.database import create_engine, without_transaction
+from app.storage.errors import BusyError, ReadOnlyError
+from app.storage.failures import OUTAGES, when_read_only
 
 log = structlog.get_logger()
 
 # Rounds rather than seconds, which would also pass while this process is busy.
 _SILENT_ROUNDS = 8
 _PROBE_SECONDS = 3
+# Well below the silent rounds: a locked row is no outage.
+_LOCK_SECONDS = 0.5
+CONNECTIONS = 2
 
 
 class Watch:
-    def __init__(self, url: str, pool: AsyncEngine, keyring: Keyring) -> None:
-        self._line, self._pool, self._keyring = create_engine(url, connections=2), pool, keyring
-        self._away = False
+    def __init__(self, url: str, pool: AsyncEngine, keyring: Keyring, timeouts: Timeouts) -> None:
+        self._line = create_engine(url, CONNECTIONS, replace(timeouts, lock_seconds=_LOCK_SECONDS))
+        self._pool, self._keyring, self._timeouts = pool, keyring, timeouts
+        self._away = self._read_only = False
+        when_read_only(pool, self._note_read_only)
         self.silent = False
         """The database neither answers nor refuses, so a request would only hang."""
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         await self._keyring.refresh(self._line)
-        watching = asyncio.create_task(self._watch())
+        await self._keyring.report_usage(self._line)
+        chores = [
+            asyncio.create_task(self._watch()),
+            asyncio.create_task(end_frozen_sessions(self._line, self._timeouts)),
+        ]
         try:
             yield
         finally:
-            watching.cancel()
-            await asyncio.wait([watching], timeout=_PROBE_SECONDS)
+            for chore in chores:
+                chore.cancel()
+            await asyncio.wait(chores, timeout=_PROBE_SECONDS)
             await self._line.dispose()
 
     async def _watch(self) -> None:
@@ -52,20 +66,29 @@ class Watch:
     async def _refresh(self) -> None:
         try:
             await self._keyring.refresh(self._line)
+            await self._probe()
+            # What is not reported now goes with the next round.
+            with suppress(BusyError):
+                await self._keyring.report_usage(self._line)
         except Exception as error:
             if not self._away:
                 log.warning(
-                    "The database is away",
+                    "The database is read-only"
+                    if isinstance(error, ReadOnlyError)
+                    else "The database is away",
                     cause=type(error).__name__,
                     exc_info=not isinstance(error, OUTAGES),
                 )
             self._away = True
             return
         if self._away:
-            # Each connection from before would fail one more request.
+            # Each connection from before might fail one more request.
             await self._pool.dispose()
             log.info("The database is back")
         self._away = False
+
+    def _note_read_only(self) -> None:
+        self._read_only = True
 
     async def require_database(self) -> None:
         """Not through the requests' pool: a process that is merely busy is still ready."""
@@ -78,5 +101,13 @@ class Watch:
         probe.result()
 
     async def _probe(self) -> None:
-        async with self._line.connect() as connection:
-            await connection.execute(sa.select(1))
+        if self._read_only:
+            # A session keeps the mode that it began with, so only a new one can tell.
+            await self._line.dispose()
+        async with without_transaction(self._line).connect() as connection:
+            read_only = await is_read_only(connection)
+        if self._read_only and not read_only:
+            await self._pool.dispose()
+        self._read_only = read_only
+        if read_only:
+            raise ReadOnlyError

@@ -12,6 +12,7 @@ from app.services.errors import TooManyError
 from app.services.operations.keys import FIRST_KEY, digest
 from app.settings import Settings
 from app.storage import keys
+from app.storage.database import without_transaction
 
 REFRESH_SECONDS = 0.4
 
@@ -52,16 +53,23 @@ class Keyring:
         """Once any key has been made. Revoking the last one must not open the service."""
 
     async def refresh(self, database: AsyncEngine) -> None:
-        """Also counts each key's requests to other processes against it."""
-        own = self._unreported.copy()
-        async with database.begin() as connection:
-            rows, totals = await keys.all_keys(connection), await keys.add_usage(connection, own)
-        self._unreported -= own
+        async with without_transaction(database).connect() as connection:
+            rows = await keys.all_keys(connection)
         stored = [ApiKey(row.name, row.digest, row.scope == "write") for row in rows if not row.revoked_at]
         self._keys, self.required = (
             {key.digest: key for key in (*stored, *self._first)},
             bool(rows or self._first),
         )
+
+    async def report_usage(self, database: AsyncEngine) -> None:
+        """Also counts each key's requests to other processes against it."""
+        own = self._unreported.copy()
+        # All processes write the same rows. Without a transaction, one that freezes here holds no lock.
+        async with without_transaction(database).connect() as connection:
+            if own:
+                await keys.add_usage(connection, own)
+                self._unreported -= own
+            totals = await keys.usage(connection)
         if self._totals is not None:
             for name, total in totals.items():
                 self._allowance(name).take(max(0, total - self._totals.get(name, 0) - own[name]))

@@ -8,7 +8,7 @@ from sqlalchemy.ext.asyncio import AsyncEngine
 
 from app.settings import Settings
 from app.storage import retention
-from app.storage.database import OUTAGES
+from app.storage.failures import OUTAGES
 
 log = structlog.get_logger()
 

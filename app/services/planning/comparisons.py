@@ -26,6 +26,7 @@ from app.services.planning.calculations import Sweep
 from app.services.planning.optimizations import BEST, OptimizeItem, StoredRecommendation
 from app.storage import items, jobs
 from app.storage.items import Key
+from app.storage.writing import writing
 
 _WHAT_IF_POINTS = 7
 
@@ -95,7 +96,7 @@ async def activate_candidate(database: AsyncEngine, job_id: UUID, index: int) ->
         performance=chosen.performance,
         warnings=missed if index else found.warnings,
     )
-    async with database.begin() as connection:
+    async with writing(database) as connection:
         state = existing(await items.lock(connection, key), key)
         if state.version != found.item_version:
             raise ConflictError("The item has changed since this recommendation. Run it again.")

@@ -23,6 +23,7 @@ from app.services.jobs.catalogue_task import CatalogueTask, ItemOutcome, Tally
 from app.services.jobs.task import Task
 from app.storage import items
 from app.storage.items import Key
+from app.storage.writing import writing
 
 
 class Sale(Model):
@@ -117,7 +118,7 @@ class Fitting(Dates):
         )
         applied = self.apply and found.demand is not None
         if applied:
-            async with database.begin() as connection:
+            async with writing(database) as connection:
                 now = existing(await items.lock(connection, key), key)
                 if now.version != before.version:
                     raise ConflictError("The item changed during the fit. Fit it again.")

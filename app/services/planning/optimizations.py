@@ -24,6 +24,7 @@ from app.services.jobs.catalogue_task import CatalogueTask, ItemOutcome, Tally
 from app.services.jobs.task import Task
 from app.storage import items
 from app.storage.items import Key
+from app.storage.writing import writing
 
 BEST = "best"
 if TYPE_CHECKING:
@@ -84,7 +85,7 @@ class Optimization(Model):
             origin = Origin(
                 method=found.method, options=self.options, performance=found.performance, warnings=warnings
             )
-            async with database.begin() as connection:
+            async with writing(database) as connection:
                 now = existing(await items.lock(connection, key), key)
                 if (now.version, now.policy_version) == (before.version, before.policy_version):
                     version = (await activate(connection, now, found.policy, origin)).version

@@ -19,8 +19,8 @@ from app.services.errors import ConflictError
 from app.services.jobs.queue import get_job
 from app.services.jobs.task import Task
 from app.storage import items, policies
-from app.storage.bulk import begin_bulk
 from app.storage.items import ItemRecord, Key
+from app.storage.writing import writing_in_bulk
 
 _BATCH = 1000
 
@@ -152,8 +152,7 @@ async def activate_portfolio(database: AsyncEngine, job_id: UUID) -> PortfolioAc
     if not planned or planned[0]["item_version"] is None:
         raise ConflictError("Only the finished plan of a stored group can be activated.")
     activated, skipped = 0, list[Skipped]()
-    async with database.begin() as connection:
-        await begin_bulk(connection, in_several_batches=True)
+    async with writing_in_bulk(database, in_several_batches=True) as connection:
         for start in range(0, len(planned), _BATCH):
             batch = {Key(one["sku"], one["location"]): one for one in planned[start : start + _BATCH]}
             activated += await _activate(connection, batch, job_id, skipped)

@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 import psutil
 import psycopg
@@ -24,11 +25,19 @@ _PATIENCE = 60
 # Asked to stop while it recovers from a crash, the server may never do so. Killing it loses nothing
 # committed.
 _STOP_PATIENCE = 20
+_FEWEST_CONNECTIONS, _MOST_CONNECTIONS = 100, 1000
+# For commands, and for workers that are started apart.
+_SPARE_CONNECTIONS = 40
 
 
 @contextmanager
-def embedded_server(data_dir: Path, *, share: bool) -> Iterator[str]:
-    """Gives the database's URL. With `share`, a server that another command runs on this folder is used."""
+def embedded_server(
+    data_dir: Path, *, share: bool, connections: int = 0, afresh: bool = False
+) -> Iterator[str]:
+    """Gives the database's URL. With `share`, a server that another command runs on this folder is used.
+
+    A server that is started here has room for `connections`. With `afresh`, its data is deleted first.
+    """
     data_dir = data_dir.expanduser().resolve()
     cluster = data_dir / "postgres"
     try:
@@ -39,20 +48,37 @@ def embedded_server(data_dir: Path, *, share: bool) -> Iterator[str]:
             f"Cannot write to the data folder {data_dir}: {error.strerror}. Choose another --data-dir."
         ) from None
     with lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            ours = True
-        except BlockingIOError:
-            ours = False
-        if ours:
-            with _running(cluster) as url:
+        if _take(lock):
+            with _running(cluster, connections, afresh) as url:
                 yield url
-        elif share and (running := _postmaster(cluster)):
-            yield _url(running[1])
+        elif share and (shared := running_url(data_dir)):
+            yield shared
         else:
             raise SetupError(
                 f"Another Restock process is already using {data_dir}. Stop it, or choose another --data-dir."
             )
+
+
+def _take(lock: IO[str]) -> bool:
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def running_url(data_dir: Path) -> str | None:
+    """It changes with each start."""
+    running = _postmaster(data_dir.expanduser().resolve() / "postgres")
+    return _url(running[1]) if running else None
+
+
+def is_in_use(data_dir: Path) -> bool:
+    """False for a server that a killed process has left behind."""
+    if not running_url(data_dir):
+        return False
+    with (data_dir.expanduser() / "lock").open() as lock:
+        return not _take(lock)
 
 
 def _create_folders(folder: Path) -> None:
@@ -70,10 +96,12 @@ def _url(sockets: Path) -> str:
 
 
 @contextmanager
-def _running(cluster: Path) -> Iterator[str]:
+def _running(cluster: Path, connections: int, afresh: bool) -> Iterator[str]:
     account = account_for(cluster)
     _stop_leftover(cluster)
     programs = programs_for(account, cluster.parent)
+    if afresh and cluster.exists():
+        shutil.rmtree(cluster)
     if not cluster.exists():
         _initialise(account, programs, cluster)
     version = (cluster / "PG_VERSION").read_text().strip() if (cluster / "PG_VERSION").exists() else None
@@ -88,6 +116,8 @@ def _running(cluster: Path) -> Iterator[str]:
 
     def start() -> Process:
         settings = ["-c", "listen_addresses=", "-c", "log_checkpoints=off", "-c", "timezone=UTC"]
+        room = min(max(connections + _SPARE_CONNECTIONS, _FEWEST_CONNECTIONS), _MOST_CONNECTIONS)
+        settings += ["-c", f"max_connections={room}"]
         with log.open("ab") as output:
             # In a session of its own, Ctrl-C reaches it only through us, after its clients have finished.
             return subprocess.Popen(

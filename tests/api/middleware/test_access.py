@@ -153,6 +153,7 @@ def test_a_form_needs_its_sessions_token_and_the_cookie_opens_no_api(locked):
         assert browser.get("/").status_code == 303
 
 
+@pytest.mark.slow
 def test_signing_in_and_authorizing_work_in_a_browser(browser, locked):
     with browsing(browser, locked) as page:
         page.goto("/import?kind=items")
@@ -231,6 +232,7 @@ def test_without_keys_only_this_machine_and_its_own_pages_are_served(client, hea
     assert client.get("/health/ready", headers=headers).status_code == 200
 
 
+@pytest.mark.slow
 def test_the_first_key_locks_a_running_service_and_revoking_the_last_does_not_open_it(folder):
     refused = run("serve", "--host", "0.0.0.0", "--port", free_port(), "--data-dir", folder)
     assert (refused.returncode, "--allow-no-keys" in refused.stderr) == (1, True)

@@ -1,6 +1,8 @@
+from datetime import date, timedelta
+
 import pytest
 
-from tests.support.catalogue import ITEMS, codes
+from tests.support.catalogue import ITEMS, codes, padded
 from tests.support.service import ROOT, WAIT
 
 
@@ -278,3 +280,18 @@ def test_a_large_file_runs_as_a_job_and_is_still_all_or_nothing(place):
 )
 def test_a_bad_option_is_named(place, options, field):
     assert place.send("items", ITEMS, 422, **options)["errors"][0]["field"] == field
+
+
+def test_a_refused_job_reports_a_heading_that_holds_a_nul(place):
+    refused = place.send("items", padded("sku,lead_time,a\x00b\nA,soon,1"), 422)
+    assert (refused["errors"][0]["row"], refused["ignored_columns"][0]) == (2, "a\x00b")
+
+
+@pytest.mark.slow
+def test_ten_years_of_days_for_two_thousand_items_are_stored(place):
+    days = [date(2016, 1, 1) + timedelta(days=number) for number in range(3653)]
+    rows = (f"S{number}" + f",{1 + number % 9}" * len(days) for number in range(2000))
+    report = place.send("demand", "\n".join([",".join(["sku", *map(str, days)]), *rows]))
+    assert report["counts"]["histories_changed"] == 2000
+    place.send("items", "sku,lead_time\nS1999,3")
+    assert [entry["quantity"] for entry in place.get("items/S1999/history").json()["entries"]] == [2] * 3653

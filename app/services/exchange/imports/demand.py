@@ -9,7 +9,6 @@ import numpy as np
 from app.files.options import UnreadableError
 from app.files.table import Batch
 from app.inventory.history.record import History, Period, day_of, period_of
-from app.services.compute import in_thread
 from app.services.exchange.imports.item_rows import read_defaults
 from app.services.exchange.imports.items import store_items
 from app.services.exchange.imports.session import Session
@@ -17,7 +16,8 @@ from app.storage import histories, items
 from app.storage.items import Key
 
 _READING = 0.6
-_BATCH = 2000
+# Each item of a batch may bring ten years of days into memory.
+_BATCH = 250
 
 
 @dataclass
@@ -156,11 +156,11 @@ async def import_demand(session: Session) -> None:
     defaults = read_defaults(session.options.defaults, session.zone)
     collect = _collect_periods if session.table.header.periods else _collect_lines
     async for batch in session.batches(_READING):
-        await in_thread(lambda batch=batch: collect(session, entries, batch), session.meter)  # type: ignore[misc]
+        await session.calculate(lambda batch=batch: collect(session, entries, batch))  # type: ignore[misc]
     if not entries.days:
         return
     session.counts["returns"] = int((np.asarray(entries.quantities) < 0).sum())
-    make = await in_thread(lambda: _maker(session, entries), session.meter)
+    make = await session.calculate(lambda: _maker(session, entries))
     keys, done = [*entries.numbers, *await _unnamed(session, entries)], 0
     for chunk in _in_batches(keys):
         states = await items.lock_rows(connection, chunk)
@@ -197,7 +197,7 @@ async def import_demand(session: Session) -> None:
                     changed[item_id] = document
             return changed
 
-        await histories.store(connection, await in_thread(merge, session.meter))
+        await histories.store(connection, await session.calculate(merge))
         done += len(chunk)
         session.meter.report(_READING + (1 - _READING) * done / len(keys))
 

@@ -6,7 +6,6 @@ from typing import Any
 from app.files.columns import simplified
 from app.inventory.errors import InputError
 from app.services.catalogue.records import Origin
-from app.services.compute import in_thread
 from app.services.decisions.posting import decide_again
 from app.services.errors import ConflictError
 from app.services.exchange.imports.item_rows import (
@@ -80,7 +79,7 @@ async def store_items(session: Session, rows: dict[Key, tuple[int, Record]], def
                     session.reject(row, column_for(detail.field, record), message)
         return [change for change in changes if change.document or change.policy]
 
-    changes = await in_thread(compare, session.meter)
+    changes = await session.calculate(compare)
     new = [change for change in changes if change.state is None]
     ids = await items.add_all(connection, [{**change.key._asdict(), **_pointers(change)} for change in new])
     if len(ids) < len(new):

@@ -1,9 +1,9 @@
 """What every kind of import shares: its options, its report, and the file's rows with their keys."""
 
 from collections import Counter
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
 from datetime import tzinfo
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import Field
 from sqlalchemy.ext.asyncio import AsyncConnection
@@ -17,6 +17,9 @@ from app.inventory.history.record import Period
 from app.inventory.results import Notice, counted, distinct, notice
 from app.services.compute import in_thread
 from app.storage.items import Key
+from app.storage.writing import keeping_alive
+
+T = TypeVar("T")
 
 _MOST_ERRORS = 10_000
 _BLANK = "Required, but this cell is blank"
@@ -114,10 +117,13 @@ class Session:
     def key_of(self, record: dict[Any, Any]) -> Key:
         return Key(record["sku"], record.get("location", self.options.location))
 
+    async def calculate(self, calculation: Callable[[], T]) -> T:
+        return await keeping_alive(self.connection, in_thread(calculation, self.meter))
+
     async def batches(self, share: float = 1.0) -> AsyncIterator[Batch]:
         """Reading fills this share of the progress."""
         batches = self.table.batches()
-        while batch := await in_thread(lambda: next(batches, None), self.meter):
+        while batch := await self.calculate(lambda: next(batches, None)):
             self.add_errors(batch.errors)
             self.damaged.update(self.key_of(record) for record in batch.rejected if "sku" in record)
             yield batch

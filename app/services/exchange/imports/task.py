@@ -17,7 +17,7 @@ from app.services.exchange.imports.open_orders import import_open_orders
 from app.services.exchange.imports.session import ImportOptions, ImportReport, Session
 from app.services.exchange.imports.stock import import_stock
 from app.services.jobs.task import Task
-from app.storage.bulk import begin_bulk
+from app.storage.writing import writing_in_bulk
 
 _IMPORTERS = {
     "items": import_items,
@@ -44,6 +44,10 @@ class Import(Task):
     options: ImportOptions
     zone: ZoneInfo
 
+    @property
+    def in_order(self) -> bool:
+        return not self.options.dry_run
+
     def check(self) -> None:
         for name, value in self.options.model_dump(exclude_defaults=True).items():
             if self.kind not in ONLY_FOR.get(name, (self.kind,)) and value is not None:
@@ -54,18 +58,24 @@ class Import(Task):
         self.check()
         meter.spend(_OPERATIONS_PER_BYTE * len(self.attachment))
         options = self.options
+        async with database.connect() as connection:
+            await self.require_turn(connection)
         try:
             table = await in_thread(lambda: Table(self.attachment, self.kind, options, self.zone), meter)
             # The file's size has bounded the rest, and it must not be abandoned half-way.
             meter.allowed = float("inf")
-            async with database.connect() as connection:
-                await begin_bulk(connection, in_several_batches=True)
+            async with writing_in_bulk(database, in_several_batches=True) as connection:
+                # Again, since another import may have been accepted during the wait for the lock.
+                await self.require_turn(connection)
                 session = Session(connection, table, options, self.zone, meter)
                 await _IMPORTERS[self.kind](session)
                 stored = options.skip_bad_rows or not session.errors
+                report = session.report(stored)
                 meter.check()
                 if stored and not options.dry_run:
-                    await connection.commit()
+                    await self.end_with(connection, report)
+                else:
+                    await connection.rollback()
         except UnreadableError as unreadable:
             uses = unreadable.headings.items()
             seen = {
@@ -73,7 +83,6 @@ class Import(Task):
                 "ignored_columns": [heading for heading, field in uses if not field],
             }
             raise BadFileError([unreadable.error], {"accepted": 0, "warnings": [], **seen}) from None
-        report = session.report(stored)
         if not stored and not options.dry_run:
             raise BadFileError(report.errors, report.model_dump(mode="json", exclude={"errors"}))
         return report
