@@ -1,6 +1,6 @@
-"""Record this version's data for the upgrade test: python -m tests.dumps.record
+"""Record this version's data and OpenAPI document for the upgrade tests: python -m tests.dumps.record
 
-Run it once for each release that changes what is stored. Never record an earlier version again.
+Run it once for each release. Never record an earlier version again.
 """
 
 import json
@@ -90,6 +90,8 @@ def main():
                 "/v1/simulate", json={"item": ITEM, "policy": RUN_OUT}, headers=bearer(key)
             )
         assert run("backup", dump, "--data-dir", folder).returncode == 0
+    document = json.loads((ROOT / "openapi/openapi.json").read_text())
+    dump.with_suffix(".openapi.json").write_text(json.dumps(document, separators=(",", ":")) + "\n")
     dump.with_suffix(".json").write_text(
         json.dumps(recorded | {"queued_job": queued.headers["location"]}) + "\n"
     )
