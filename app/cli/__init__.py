@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from app.cli import data, keys, serving
+from app.cli import data, keys, serving, workers
 from app.runtime.memory import collect_rarely
 from app.storage.errors import SetupError
 
@@ -16,6 +16,7 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
 )
 cli.add_typer(serving.commands)
+cli.add_typer(workers.commands)
 cli.add_typer(data.commands)
 cli.add_typer(keys.commands, name="keys")
 

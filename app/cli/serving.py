@@ -4,10 +4,7 @@ import json
 import signal
 import socket
 import tempfile
-import time
-from contextlib import AbstractContextManager
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Annotated
 
 import structlog
@@ -15,7 +12,8 @@ import typer
 from pydantic import SecretStr
 
 from app import __version__
-from app.cli.common import DataDir, Demo, place_of, start, start_beside_service, with_engine
+from app.cli.common import DataDir, place_of, start, with_engine
+from app.cli.workers import compile_simulator, connections_for, worker_pool
 from app.runtime.processes import pool
 from app.settings import Settings
 from app.storage.errors import SetupError
@@ -24,15 +22,6 @@ log = structlog.get_logger()
 commands = typer.Typer()
 
 _SHORTEST_KEY = 20
-_LOOK_SECONDS = 0.5
-
-
-def _compile_simulator() -> None:
-    """Before any worker starts, so that it is compiled once and they all load the result."""
-    from app.inventory.simulation.simulate import warm_up
-
-    log.info("Loading the simulator. The first start compiles it, which takes about 20 seconds.")
-    warm_up()
 
 
 def _claim(host: str, port: int) -> socket.socket:
@@ -65,19 +54,6 @@ def _check_exposure(url: str, settings: Settings, address: str) -> None:
             "change orders. Run `restock keys create`, set RESTOCK_API_KEY, or add --allow-no-keys."
         )
     log.warning("There is no API key: anyone who reaches this address can read and change everything")
-
-
-def _connections(settings: Settings, api_processes: int, workers: int) -> int:
-    from app.jobs import worker
-    from app.services.operations import health
-
-    return api_processes * (settings.database_connections + health.CONNECTIONS) + workers * worker.CONNECTIONS
-
-
-def _workers(url: str, count: int) -> AbstractContextManager[None]:
-    from app.jobs.worker import STOP_SECONDS
-
-    return pool("app.jobs.worker", count, STOP_SECONDS, {"RESTOCK_DATABASE_URL": url})
 
 
 def _load_demo(url: str) -> None:
@@ -136,7 +112,7 @@ def serve(
         raise SetupError(
             "--reset deletes only the embedded demo. It needs --demo, and no RESTOCK_DATABASE_URL."
         )
-    connections = _connections(settings, api_processes, workers)
+    connections = connections_for(settings, api_processes, workers)
     with (
         _claim(host, port) as listener,
         database_url(settings, share=False, connections=connections, afresh=reset) as url,
@@ -145,10 +121,10 @@ def serve(
         if migrate(url):
             log.info("Migrated the database")
         _check_exposure(url, settings, listener.getsockname()[0])
-        _compile_simulator()
+        compile_simulator()
         if demo:
             _load_demo(url)
-        with _workers(url, workers):
+        with worker_pool(url, workers):
             address = f"http://{f'[{host}]' if ':' in host else host}:{port}{settings.path_prefix}"
             log.info(
                 f"Restock {__version__} is at {address}/ and its API at {address}/docs",
@@ -158,52 +134,6 @@ def serve(
                 _run_apart(url, settings, listener, api_processes)
             else:
                 _run_here(url, settings, listener)
-
-
-def _next_start(data_dir: Path) -> str:
-    """The URL of the embedded server, once it is back and has this version's schema."""
-    from app.storage.embedded.server import running_url
-    from app.storage.migrate import require_current
-
-    reported = ""
-    # Like the command itself, this ends with a signal.
-    while True:
-        time.sleep(_LOOK_SECONDS)
-        try:
-            if url := running_url(data_dir):
-                require_current(url)
-                return url
-        except SetupError as error:
-            if str(error) != reported:
-                log.warning("Still waiting for the database", cause=(reported := str(error)))
-
-
-@commands.command()
-def worker(
-    data_dir: DataDir = None,
-    workers: Annotated[int, typer.Option(min=1, max=256, help="Worker processes.")] = 1,
-    demo: Demo = False,
-) -> None:
-    """Run job workers alone, on any machine that reaches the database."""
-    from app.storage.capacity import require_connections
-    from app.storage.database import database_url
-    from app.storage.embedded.server import running_url
-    from app.storage.migrate import require_current
-
-    settings = start_beside_service(data_dir, demo)
-    connections = _connections(settings, 0, workers)
-    with database_url(settings, connections=connections) as url:
-        require_current(url)
-        require_connections(url, connections)
-        _compile_simulator()
-        # The embedded server has a new socket after each start of `serve`, so its workers start anew too.
-        while True:
-            with _workers(url, workers):
-                log.info("Running workers", processes=workers)
-                while settings.database_url or running_url(settings.data_dir) == url:
-                    time.sleep(_LOOK_SECONDS)
-                log.warning("The embedded server has stopped. The workers wait for its next start")
-            url = _next_start(settings.data_dir)
 
 
 @commands.command()

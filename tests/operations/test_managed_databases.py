@@ -62,7 +62,10 @@ def test_a_role_without_create_is_told_so_and_can_use_what_another_migrated(data
         True,
     )
     database.admin.execute("GRANT INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA public TO plain")
-    assert run("keys", "create", database_url=url).returncode == 0
+    database.admin.execute("GRANT USAGE, SELECT ON ALL SEQUENCES IN SCHEMA public TO plain")
+    with Service("--workers", 1, database_url=url) as service:
+        assert Place(service.client, "main").send("items", padded(ITEMS))["accepted"] == 2
+        assert not service.complaints
 
 
 @pytest.mark.parametrize(
