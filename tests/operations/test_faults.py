@@ -14,6 +14,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from app.storage.embedded.server import embedded_server
+from tests.support.locks import connected
 from tests.support.samples import ITEM, LONG_RUN, RUN_OUT, SHORT_RUN, changed, stock
 from tests.support.service import WAIT, Command, Service, eventually, free_port, gone, run, started
 from tests.support.writers import add_item, whole_log, writing
@@ -105,6 +106,28 @@ def test_a_killed_or_frozen_database_gives_503_and_api_and_workers_recover_by_th
         }
         writers.check(client)
         assert client.get(job, headers=WAIT).json()["status"] == "succeeded"
+
+
+def test_a_database_that_freezes_while_a_connection_is_being_made_still_gives_503(folder):
+    with Service("--data-dir", folder, "--workers", 0) as service:
+        add_item(service.client)
+        with connected(folder) as connection:
+            watching = connection.execute(
+                "SELECT pid FROM pg_stat_activity WHERE application_name = 'restock' AND query ~ 'key|SHOW'"
+            ).fetchall()
+        assert watching
+        try:
+            service.children("postgres")[0].suspend()
+            for (pid,) in watching:
+                psutil.Process(pid).terminate()
+                eventually(lambda pid=pid: gone(psutil.Process(pid)))
+            signal_database(service, signal.SIGSTOP)
+            # Past the five seconds after which that attempt to connect gives up.
+            time.sleep(6.5)
+            assert service.client.get("/v1/items/A", timeout=20).status_code == 503
+        finally:
+            signal_database(service, signal.SIGCONT)
+        eventually(lambda: service.client.get("/v1/items/A").status_code == 200)
 
 
 def test_a_server_that_is_away_for_seconds_is_waited_for(folder):

@@ -58,10 +58,11 @@ class Watch:
                 # Bounded by the connection's keep-alive settings.
                 while not (await asyncio.wait([refreshing], timeout=REFRESH_SECONDS))[0]:
                     rounds += 1
-                    self.silent = rounds >= _SILENT_ROUNDS
+                    self.silent |= rounds >= _SILENT_ROUNDS
             finally:
                 refreshing.cancel()
-                self.silent = False
+            # An attempt to connect gives up after seconds, which does not end the silence.
+            self.silent = self._away and rounds >= _SILENT_ROUNDS
 
     async def _refresh(self) -> None:
         try:
