@@ -36,6 +36,7 @@ def test_swagger_ui_needs_nothing_from_outside(client):
         assert client.get(asset).status_code == 200
 
 
+@pytest.mark.slow
 def test_every_example_runs_in_the_order_of_the_page_and_answers_as_documented(client):
     document, job, tried = client.get("/openapi.json").json(), None, set()
     recommendation = None

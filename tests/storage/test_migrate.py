@@ -44,6 +44,7 @@ def test_migrations_match_the_tables_and_a_newer_database_is_refused(folder):
             migrate(url)
 
 
+@pytest.mark.slow
 def test_a_database_newer_than_the_code_is_refused(folder):
     with embedded_server(folder, share=False) as url:
         with psycopg.connect(url) as connection:

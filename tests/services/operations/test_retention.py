@@ -1,4 +1,5 @@
 import psycopg
+import pytest
 
 from app.storage.embedded.server import embedded_server
 from tests.support.samples import ITEM, RUN_OUT, changed, day, stock
@@ -6,6 +7,7 @@ from tests.support.service import Service, run
 from tests.support.writers import add_item, whole_log
 
 
+@pytest.mark.slow
 def test_retention_removes_old_rows_but_never_what_is_current(folder):
     with (
         Service("--data-dir", folder, "--workers", 0) as service,
