@@ -9,35 +9,56 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
 from app import __version__
-from app.api import documentation, health, metrics
+from app.api import documentation
 from app.api.errors import documented, handle_errors
 from app.api.middleware.access import Access
 from app.api.middleware.bodies import BodyLimits
+from app.api.middleware.methods import HeadAsGet
 from app.api.middleware.observing import Observing
-from app.api.middleware.paths import KeepSkusEncoded
+from app.api.middleware.paths import Paths
 from app.api.middleware.shortcuts import Shortcuts
-from app.api.routes import calculations, catalogue, daily, history, imports, jobs, lists, portfolios
+from app.api.routes import (
+    backtests,
+    calculations,
+    decisions,
+    fits,
+    health,
+    history,
+    imports,
+    items,
+    jobs,
+    metrics,
+    optimizations,
+    policies,
+    portfolios,
+    snapshots,
+)
 from app.dashboard.mounting import add_dashboard
 from app.dashboard.routing import error_page
 from app.inventory.simulation.simulate import warm_up
-from app.services.access.keyring import Keyring
-from app.services.retention import prune_hourly
-from app.services.watch import Watch
+from app.services.operations.health import Watch
+from app.services.operations.keyring import Keyring
+from app.services.operations.retention import prune_hourly
 from app.settings import Settings
+from app.storage.connections import Timeouts
 from app.storage.database import create_engine, database_url
 from app.storage.migrate import require_current
 
 _ROUTERS = (
     calculations.deciding,
-    daily.router,
-    lists.daily,
     calculations.choosing,
+    calculations.solving,
+    items.router,
+    policies.router,
+    snapshots.router,
+    snapshots.bulk_router,
+    decisions.router,
+    optimizations.router,
     imports.router,
     history.router,
+    fits.router,
+    backtests.router,
     portfolios.router,
-    calculations.solving,
-    lists.managing,
-    catalogue.router,
     jobs.router,
 )
 
@@ -48,8 +69,9 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     warm_up()
     with database_url(state.settings) as url:
         require_current(url)
-        state.database = create_engine(url, state.settings.database_connections)
-        state.watch = Watch(url, state.database, state.keyring)
+        timeouts = Timeouts.of(state.settings)
+        state.database = create_engine(url, state.settings.database_connections, timeouts)
+        state.watch = Watch(url, state.database, state.keyring, timeouts)
         pruning = asyncio.create_task(prune_hourly(state.database, state.settings))
         try:
             async with state.watch.running():
@@ -63,14 +85,15 @@ def _add_middleware(app: FastAPI, settings: Settings) -> None:
     """From the innermost to the outermost."""
     app.add_middleware(Shortcuts)
     app.add_middleware(BodyLimits, file_paths=("/v1/imports/", "/import"))
+    app.add_middleware(HeadAsGet)
     app.add_middleware(Access, settings=settings, keyring=app.state.keyring)
     app.add_middleware(Observing, refuse=handle_errors(app, error_page), queue_limit=settings.max_queued_jobs)
-    app.add_middleware(KeepSkusEncoded)
+    app.add_middleware(Paths, prefix=settings.path_prefix)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
             allow_origins=settings.cors_origins,
-            allow_methods=["GET", "POST", "PUT", "DELETE"],
+            allow_methods=["GET", "HEAD", "POST", "PUT", "DELETE"],
             allow_headers=["*"],
             expose_headers=["ETag", "Location", "Content-Location", "Retry-After", "X-Request-ID"],
         )

@@ -1,6 +1,7 @@
 """Configuration, from environment variables that start with RESTOCK_. docs/deployment.md explains each."""
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
@@ -37,6 +38,7 @@ class Settings(BaseSettings):
 
     database_url: SecretStr | None = None
     database_connections: int = Field(10, ge=2, le=500)
+    lock_wait_seconds: float = Field(10, ge=0.1, le=3600)
     data_dir: Path = Field(default_factory=_default_data_dir)
     timezone: ZoneInfo = ZoneInfo("UTC")
     old_snapshot_hours: float = Field(48, gt=0, le=1e6)
@@ -45,6 +47,7 @@ class Settings(BaseSettings):
     allow_no_keys: bool = False
     allowed_hosts: Annotated[list[str], *_CommaList] = []
     cors_origins: Annotated[list[str], *_CommaList] = []
+    path_prefix: str = ""
     requests_per_minute: int = Field(120_000, ge=1)
 
     max_queued_jobs: int = Field(1000, ge=1)
@@ -64,6 +67,13 @@ class Settings(BaseSettings):
         if key and not (text and text.isascii() and text.isprintable()):
             raise ValueError("Must be printable ASCII, since it travels in a header")
         return key and SecretStr(text)
+
+    @field_validator("path_prefix")
+    @classmethod
+    def _plain_path(cls, prefix: str) -> str:
+        if not re.fullmatch(r"(/\w[\w.~-]*)*/?", prefix, re.ASCII):
+            raise ValueError("Must be a path of letters, digits and the signs _ . ~ -, such as /restock")
+        return prefix.rstrip("/")
 
     @field_validator("allowed_hosts")
     @classmethod

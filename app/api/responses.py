@@ -11,12 +11,12 @@ from pydantic_core import to_json
 from sqlalchemy.ext.asyncio import AsyncEngine
 
 from app.api.errors import documented, problem_response
+from app.api.middleware.paths import public_path
 from app.files.exports import MEDIA_TYPES, Format
-from app.services.jobs import Job, perform
-from app.services.preconditions import Precondition
+from app.services.jobs.queue import Job, perform
+from app.services.jobs.task import Task
+from app.services.preconditions import Precondition, Versioned
 from app.services.problems import problem
-from app.services.records import Versioned
-from app.services.tasks import Task
 
 _JSON = "application/json"
 
@@ -25,6 +25,10 @@ MAY_QUEUE: dict[int | str, dict[str, Any]] = {
     **documented(409),
 }
 MAY_BE_UNCHANGED: dict[int | str, dict[str, Any]] = {304: {"description": "Not Modified"}, **documented(412)}
+MAY_BE_A_FILE: dict[int | str, dict[str, Any]] = {
+    200: {"content": {media_type: {} for media_type in MEDIA_TYPES.values()}},
+    **MAY_BE_UNCHANGED,
+}
 
 
 def answer(model: BaseModel, status: int = 200, headers: dict[str, str] | None = None) -> Response:
@@ -55,7 +59,7 @@ async def performed(database: AsyncEngine, task: Task, wait: float) -> Response:
     outcome = await perform(database, task, wait)
     if not isinstance(outcome, Job):
         return answer(outcome)
-    path = f"/v1/jobs/{outcome.id}"
+    path = public_path(f"/v1/jobs/{outcome.id}")
     if wait and outcome.status == "succeeded":
         return Response(to_json(outcome.result), 200, {"Content-Location": path}, _JSON)
     if wait and outcome.status in ("failed", "cancelled"):
@@ -71,3 +75,9 @@ def download(file: IO[bytes], name: str, kind: Format) -> Response:
     return StreamingResponse(
         chunks(), 200, {"Content-Disposition": f'attachment; filename="{name}.{kind}"'}, MEDIA_TYPES[kind]
     )
+
+
+def negotiated(response: Response) -> Response:
+    """For a route that chooses its format by `Accept`, so that a cache keeps the formats apart."""
+    response.headers["Vary"] = "Accept"
+    return response

@@ -6,14 +6,14 @@ from typing import Annotated, Literal
 
 import typer
 
-from app.cli.common import DataDir, Demo, on_database, start
+from app.cli.common import DataDir, Demo, on_database, place_of, start_beside_service
 
 commands = typer.Typer(help="Make, list and revoke API keys.", no_args_is_help=True)
 
 
 def _await_running_processes() -> None:
     """So that the change holds everywhere when the command returns."""
-    from app.services.access.keyring import REFRESH_SECONDS
+    from app.services.operations.keyring import REFRESH_SECONDS
 
     time.sleep(2 * REFRESH_SECONDS)
 
@@ -32,27 +32,29 @@ def create(
     demo: Demo = False,
 ) -> None:
     """Print a new key. Once there is one, every request needs one."""
-    from app.services.access.keys import create_key
+    from app.services.operations.keys import create_key
 
-    name, secret = on_database(
-        start(data_dir, demo), lambda database: create_key(database, name or named, scope)
-    )
+    settings = start_beside_service(data_dir, demo)
+    name, secret = on_database(settings, lambda database: create_key(database, name or named, scope))
     _await_running_processes()
-    typer.echo(f"Made the key {name} with the scope {scope}. It is shown only this once.", err=True)
+    typer.echo(
+        f"Made the key {name} with the scope {scope}, in {place_of(settings)}. It is shown only this once.",
+        err=True,
+    )
     typer.echo(secret)
 
 
 @commands.command("list")
 def list_command(data_dir: DataDir = None, demo: Demo = False) -> None:
     """List the stored keys, with times in UTC."""
-    from app.services.access.keys import list_keys
+    from app.services.operations.keys import list_keys
 
     def when(moment: datetime | None) -> str:
         return f"{moment.astimezone(UTC):%Y-%m-%d %H:%M}" if moment else "-"
 
     rows = [("NAME", "SCOPE", "MADE", "LAST USED", "REVOKED")] + [
         (key.name, key.scope, when(key.created_at), when(key.last_used_at), when(key.revoked_at))
-        for key in on_database(start(data_dir, demo), list_keys)
+        for key in on_database(start_beside_service(data_dir, demo), list_keys)
     ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
@@ -62,8 +64,8 @@ def list_command(data_dir: DataDir = None, demo: Demo = False) -> None:
 @commands.command()
 def revoke(name: str, data_dir: DataDir = None, demo: Demo = False) -> None:
     """Stop a key, and the dashboard sessions that were opened with it."""
-    from app.services.access.keys import revoke_key
+    from app.services.operations.keys import revoke_key
 
-    on_database(start(data_dir, demo), lambda database: revoke_key(database, name))
+    on_database(start_beside_service(data_dir, demo), lambda database: revoke_key(database, name))
     _await_running_processes()
     typer.echo(f"Revoked {name}.")

@@ -4,7 +4,6 @@ import json
 import signal
 import socket
 import tempfile
-from contextlib import AbstractContextManager
 from datetime import UTC, datetime
 from typing import Annotated
 
@@ -13,7 +12,8 @@ import typer
 from pydantic import SecretStr
 
 from app import __version__
-from app.cli.common import DataDir, start, with_engine
+from app.cli.common import DataDir, place_of, start, with_engine
+from app.cli.workers import compile_simulator, connections_for, worker_pool
 from app.runtime.processes import pool
 from app.settings import Settings
 from app.storage.errors import SetupError
@@ -22,14 +22,6 @@ log = structlog.get_logger()
 commands = typer.Typer()
 
 _SHORTEST_KEY = 20
-
-
-def _compile_simulator() -> None:
-    """Before any worker starts, so that it is compiled once and they all load the result."""
-    from app.inventory.simulation.simulate import warm_up
-
-    log.info("Loading the simulator. The first start compiles it, which takes about 20 seconds.")
-    warm_up()
 
 
 def _claim(host: str, port: int) -> socket.socket:
@@ -48,7 +40,7 @@ def _claim(host: str, port: int) -> socket.socket:
 
 def _check_exposure(url: str, settings: Settings, address: str) -> None:
     from app.api.middleware.access import is_loopback
-    from app.services.access.keys import list_keys
+    from app.services.operations.keys import list_keys
 
     if settings.api_key and len(settings.api_key) < _SHORTEST_KEY:
         log.warning(
@@ -62,12 +54,6 @@ def _check_exposure(url: str, settings: Settings, address: str) -> None:
             "change orders. Run `restock keys create`, set RESTOCK_API_KEY, or add --allow-no-keys."
         )
     log.warning("There is no API key: anyone who reaches this address can read and change everything")
-
-
-def _workers(url: str, count: int) -> AbstractContextManager[None]:
-    from app.jobs.worker import STOP_SECONDS
-
-    return pool("app.jobs.worker", count, STOP_SECONDS, {"RESTOCK_DATABASE_URL": url})
 
 
 def _load_demo(url: str) -> None:
@@ -111,47 +97,43 @@ def serve(
     demo: Annotated[
         bool, typer.Option("--demo", help="Load a sample catalogue, in a data folder of its own.")
     ] = False,
+    reset: Annotated[
+        bool, typer.Option("--reset", help="With --demo: first delete all of the demo's data, keys included.")
+    ] = False,
 ) -> None:
     """Migrate the database, then run the API, the dashboard and the job workers."""
+    from app.storage.capacity import require_connections
     from app.storage.database import database_url
     from app.storage.migrate import migrate
 
     settings = start(data_dir, demo)
     settings.allow_no_keys |= allow_no_keys
-    with _claim(host, port) as listener, database_url(settings, share=False) as url:
+    if reset and (not demo or settings.database_url):
+        raise SetupError(
+            "--reset deletes only the embedded demo. It needs --demo, and no RESTOCK_DATABASE_URL."
+        )
+    connections = connections_for(settings, api_processes, workers)
+    with (
+        _claim(host, port) as listener,
+        database_url(settings, share=False, connections=connections, afresh=reset) as url,
+    ):
+        require_connections(url, connections)
         if migrate(url):
             log.info("Migrated the database")
         _check_exposure(url, settings, listener.getsockname()[0])
-        _compile_simulator()
+        compile_simulator()
         if demo:
             _load_demo(url)
-        with _workers(url, workers):
-            address = f"http://{f'[{host}]' if ':' in host else host}:{port}"
+        with worker_pool(url, workers):
+            address = f"http://{f'[{host}]' if ':' in host else host}:{port}{settings.path_prefix}"
             log.info(
                 f"Restock {__version__} is at {address}/ and its API at {address}/docs",
-                data="RESTOCK_DATABASE_URL" if settings.database_url else str(settings.data_dir),
+                data=place_of(settings),
             )
             if api_processes > 1:
                 _run_apart(url, settings, listener, api_processes)
             else:
                 _run_here(url, settings, listener)
-
-
-@commands.command()
-def worker(
-    data_dir: DataDir = None,
-    workers: Annotated[int, typer.Option(min=1, max=256, help="Worker processes.")] = 1,
-) -> None:
-    """Run job workers alone, on any machine that reaches the database."""
-    from app.storage.database import database_url
-    from app.storage.migrate import require_current
-
-    with database_url(start(data_dir)) as url:
-        require_current(url)
-        _compile_simulator()
-        with _workers(url, workers):
-            log.info("Running workers", processes=workers)
-            signal.pause()
 
 
 @commands.command()

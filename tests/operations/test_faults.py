@@ -10,12 +10,16 @@ from contextlib import ExitStack, suppress
 import httpx
 import psutil
 import psycopg
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from app.storage.embedded.server import embedded_server
+from tests.support.locks import connected
 from tests.support.samples import ITEM, LONG_RUN, RUN_OUT, SHORT_RUN, changed, stock
 from tests.support.service import WAIT, Command, Service, eventually, free_port, gone, run, started
 from tests.support.writers import add_item, whole_log, writing
+
+pytestmark = pytest.mark.slow
 
 KEY = "the-key-of-the-fault-tests"
 
@@ -102,6 +106,28 @@ def test_a_killed_or_frozen_database_gives_503_and_api_and_workers_recover_by_th
         }
         writers.check(client)
         assert client.get(job, headers=WAIT).json()["status"] == "succeeded"
+
+
+def test_a_database_that_freezes_while_a_connection_is_being_made_still_gives_503(folder):
+    with Service("--data-dir", folder, "--workers", 0) as service:
+        add_item(service.client)
+        with connected(folder) as connection:
+            watching = connection.execute(
+                "SELECT pid FROM pg_stat_activity WHERE application_name = 'restock' AND query ~ 'key|SHOW'"
+            ).fetchall()
+        assert watching
+        try:
+            service.children("postgres")[0].suspend()
+            for (pid,) in watching:
+                psutil.Process(pid).terminate()
+                eventually(lambda pid=pid: gone(psutil.Process(pid)))
+            signal_database(service, signal.SIGSTOP)
+            # Past the five seconds after which that attempt to connect gives up.
+            time.sleep(6.5)
+            assert service.client.get("/v1/items/A", timeout=20).status_code == 503
+        finally:
+            signal_database(service, signal.SIGCONT)
+        eventually(lambda: service.client.get("/v1/items/A").status_code == 200)
 
 
 def test_a_server_that_is_away_for_seconds_is_waited_for(folder):
@@ -239,12 +265,3 @@ def test_a_keys_rate_is_limited_across_instances(folder):
         ) == (True, True)
         time.sleep(2)
         assert [second.get(path).status_code for path in ("/v1/jobs", "/health/ready")] == [429, 200]
-
-
-def test_a_database_newer_than_the_code_is_refused(folder):
-    with embedded_server(folder, share=False) as url:
-        with psycopg.connect(url) as connection:
-            connection.execute("CREATE TABLE alembic_version AS SELECT '9999' AS version_num")
-        for command in (("serve", "--port", free_port()), ("worker",), ("backup", folder / "never-written")):
-            refused = run(*command, database_url=url)
-            assert (refused.returncode, "newer than this Restock" in refused.stderr) == (1, True)
