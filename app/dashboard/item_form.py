@@ -87,6 +87,23 @@ SECTIONS = [
             Field("holding_cost", "Holding cost", unit=_EACH_TIME),
             Field("backorder_cost", "Backorder cost", unit=_EACH_TIME),
             Field("shortage_cost", "Shortage cost", unit=_EACH),
+            Field(
+                "costing",
+                "Stock is costed",
+                "choice",
+                hint="With a review period.",
+                choices={
+                    "": "Not chosen",
+                    "over_time": "As time passes",
+                    "period_end": "At each time unit's end",
+                },
+            ),
+            Field(
+                "lowest_reorder_point",
+                "Lowest reorder point",
+                unit="units",
+                hint="Below -1, customers wait for a batch.",
+            ),
             Field("service.target", "Service target", "percent", "%"),
             Field("service.measure", "Measured as", "choice", choices=named(get_args(Measure))),
         ],

@@ -79,6 +79,8 @@ COLUMNS: dict[FileKind, dict[str, Column]] = {
         "service_measure": Column("choice"),
         "unmet_demand": Column("choice"),
         "review_period": _DURATION,
+        "costing": Column("choice"),
+        "lowest_reorder_point": _NUMBER,
         "reorder_point": Column("number", "product_min_qty|warehouse_reorder_level|Re-order Level|MINBE"),
         "order_up_to": Column("number", "product_max_qty|Max Quantity|MABST|Maximum Inventory"),
     },

@@ -114,7 +114,9 @@ def _listing(item: ItemRecord, decision_id: int, decision: Decision) -> dict[str
         decision.emergency.action,
         decision.stockout_probability,
     )
-    risk = max(chances.without_emergency, chances.before_emergency or 0.0)
+    risk = chances.before_next_order
+    if risk is None:
+        risk = max(chances.without_emergency, chances.before_emergency or 0.0)
     codes = {warning.code for warning in decision.warnings}
     return {
         "item_id": item.id,

@@ -62,6 +62,8 @@ class ItemState(ItemRecord):
 
     policy: PolicyRecord | None
     snapshot: SnapshotRecord | None
+    snapshot_times: list[int]
+    """When the latest snapshots were taken, in seconds, ending with the current one."""
 
     @property
     def has_stale_policy(self) -> bool:
@@ -92,6 +94,7 @@ _STATE = (
         policies.c.item_version.label("policy_item_version"),
         snapshots.c.document.label("snapshot"),
         snapshots.c.as_of,
+        items.c.snapshot_times,
     )
     .outerjoin(policies, (policies.c.item_id == items.c.id) & (policies.c.version == items.c.policy_version))
     .outerjoin(snapshots, snapshots.c.id == items.c.snapshot_id)
@@ -106,11 +109,12 @@ _LOCK = (
 
 
 def _state(row: Row) -> ItemState:
-    *record, policy, made_for, snapshot, as_of = row
+    *record, policy, made_for, snapshot, as_of, times = row
     return ItemState(  # type: ignore[misc]
         *record,
         policy=policy and PolicyRecord(row.policy_version, made_for, policy),
         snapshot=snapshot and SnapshotRecord(as_of, snapshot),
+        snapshot_times=times,
     )
 
 

@@ -52,6 +52,8 @@ items = sa.Table(
     # A deleted item keeps its row, because its decision log stays.
     sa.Column("deleted", sa.Boolean, nullable=False),
     sa.Column("words", TSVECTOR),
+    # The latest snapshots' `as_of`, in seconds. Kept here so that a decision needs no query for them.
+    sa.Column("snapshot_times", JSONB, nullable=False, server_default="[]"),
     sa.UniqueConstraint("sku", "location"),
     sa.Index("items_by_words", "words", postgresql_using="gin"),
     sa.Index("items_by_location", "location", "sku"),

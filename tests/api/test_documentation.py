@@ -94,6 +94,18 @@ def test_the_readmes_curl_command_gives_the_decision_that_it_shows(client):
     )
 
 
+@pytest.mark.slow
+def test_the_readmes_recommendation_is_what_its_request_gives(client):
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    words = shlex.split(
+        re.search(r"^curl \S+ \S+/v1/recommend.*?(?=^```)", readme, re.MULTILINE | re.DOTALL)[0]
+    )
+    found = client.post("/v1/recommend", json=json.loads(words[-1]), headers=WAIT).json()
+    saving, share = map(float, re.search(r"\| Saving \| \| \| ([\d.]+) \(([\d.]+)%\)", readme).groups())
+    # Another processor's rounding can lead the search to a neighbouring policy.
+    assert (found["saving"], 100 * found["saving_share"]) == pytest.approx((saving, share), rel=0.12)
+
+
 def test_the_docs_explain_every_warning_and_kind():
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "app").rglob("*.py"))
     raised = set(re.findall(r'(?:notice|unmet|session\.warn)\(\s*"(\w+)"', source))

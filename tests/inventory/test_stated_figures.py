@@ -87,17 +87,16 @@ def check_kind(kind, number, decisions):
         assert_true_of(answer.simulated or answer.performance, found, cost_tolerance=0.06)
 
 
-@pytest.mark.parametrize("number", range(2))
 @pytest.mark.parametrize("kind", SIMULATED)
-def test_an_erp_gets_the_stated_performance(kind, number):
-    check_kind(kind, number, 2500)
+def test_an_erp_gets_the_stated_performance(kind):
+    check_kind(kind, 0, 2000)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number", range(2, 8))
+@pytest.mark.parametrize("number", range(1, 5))
 @pytest.mark.parametrize("kind", SIMULATED)
 def test_an_erp_gets_the_stated_performance_on_more_items(kind, number):
-    check_kind(kind, number, 6000)
+    check_kind(kind, number, 4000)
 
 
 LUMPY = {

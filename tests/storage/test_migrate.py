@@ -32,6 +32,22 @@ def test_rows_from_before_search_and_attention_get_both(folder):
             ]
 
 
+def test_items_from_before_the_cadence_get_the_times_of_their_snapshots(folder):
+    with embedded_server(folder, share=False) as url:
+        with transaction(url) as connection:
+            upgrade(connection, "0005")
+            connection.exec_driver_sql(
+                """INSERT INTO items VALUES (1, 'A', 'main', NULL, 1, NULL, 19, false),
+                    (2, 'B', 'main', NULL, 1, NULL, NULL, false);
+                INSERT INTO snapshots SELECT day, 1, to_timestamp(86400 * day), int4send(day), '{}'
+                    FROM generate_series(1, 20) AS day"""
+            )
+        migrate(url)
+        with psycopg.connect(url) as connection:
+            times = connection.execute("SELECT snapshot_times FROM items ORDER BY id").fetchall()
+        assert times == [([86_400 * day for day in range(8, 20)],), ([],)]
+
+
 def test_migrations_match_the_tables_and_a_newer_database_is_refused(folder):
     with embedded_server(folder, share=False) as url:
         assert (migrate(url), migrate(url)) == (True, False)

@@ -21,7 +21,10 @@ from app.storage.items import Key
 
 router = page_router()
 
-_EFFORT = [Field("effort", "Effort", "choice", choices=named(get_args(Effort)))]
+_OPTIONS = [
+    Field("effort", "Effort", "choice", choices=named(get_args(Effort))),
+    Field("match_snapshots", "Allow for how often stock is reported", "check"),
+]
 
 
 async def job_of(database: AsyncEngine, key: Key, job_id: str) -> Job:
@@ -43,7 +46,8 @@ async def _comparison(
             item.service.measure if item.service else "fill_rate",
         )
         chosen, outdated = found.candidates[index], found.item_version != item.version
-        path = [] if outdated else await comparisons.simulated_path(database, key, chosen.policy)
+        period = found.matched_review_period
+        path = [] if outdated else await comparisons.simulated_path(database, key, chosen.policy, period)
         shown = {
             "index": index,
             "measure": measure,
@@ -69,16 +73,24 @@ async def compare(
 ) -> Response:
     job_id = job or await comparisons.latest_recommendation(database, key)
     found = await job_of(database, key, str(job_id)) if job_id else None
-    return await _comparison(request, database, key, Form(_EFFORT, {"effort": "standard"}), found, candidate)
+    return await _comparison(
+        request,
+        database,
+        key,
+        Form(_OPTIONS, {"effort": "standard", "match_snapshots": "on"}),
+        found,
+        candidate,
+    )
 
 
 @router.post("/item/compare")
 async def recommend(request: Request, database: Database, key: ItemKey) -> Response:
-    form = await Form.posted(_EFFORT, request)
+    form = await Form.posted(_OPTIONS, request)
     with form.checked():
-        return redirect(
-            "/item/compare", key, job=await comparisons.start_recommendation(database, key, form.read())
-        )
+        options = form.read()
+        matching = options.pop("match_snapshots", False)
+        job_id = await comparisons.start_recommendation(database, key, options, matching)
+        return redirect("/item/compare", key, job=job_id)
     return await _comparison(request, database, key, form, None)
 
 

@@ -62,6 +62,7 @@ def decide(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
     helped = min(chance, outlook.stockout_chance(both, start, end)) if emergency.advice.quantity else chance
     orders_urgently = emergency.advice.quantity and kind.action == "order"
     has_option = item.emergency and not orders_urgently and state.last_emergency < -terms.instant
+    option = emergency_option(item, outlook, reading, both, helped) if has_option else None
     runs_out = outlook.run_out_time(state.orders)
     ordered = regular.advice.quantity > 0
     return Decision(
@@ -73,7 +74,7 @@ def decide(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
             expected_at=clock.moment(terms.lead_time) if ordered else None,
         ),
         emergency=turns.action(emergency),
-        emergency_option=emergency_option(item, outlook, reading, both, helped) if has_option else None,
+        emergency_option=option,
         inventory_level=tidy(state.level),
         inventory_position=tidy(state.position),
         emergency_position=tidy(emergency_position(terms, state)),
@@ -88,7 +89,7 @@ def decide(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
         else clock.moment(runs_out),
         next_order_arrives_at=clock.moment(reading.next_review + end),
         reason=" ".join(filter(None, (first.sentence, second.sentence))),
-        warnings=[*reading.warnings, *_warnings(item, kind, snapshot, emergency.advice)],
+        warnings=[*reading.warnings, *_warnings(item, kind, snapshot, emergency.advice, option is not None)],
     )
 
 
@@ -219,7 +220,9 @@ def _rounding(advice: Advice, minimum: float, multiple: float, limit: str) -> st
     return f" ({needed}, rounded up{f' to a multiple of {figure(multiple)}' if multiple != 1 else ''})"
 
 
-def _warnings(item: Item, kind: Kind[Any], snapshot: Snapshot, advice: Advice) -> list[Notice]:
+def _warnings(
+    item: Item, kind: Kind[Any], snapshot: Snapshot, advice: Advice, has_option: bool
+) -> list[Notice]:
     warnings = assumptions.of_demand(item)
     if advice.quantity and not at_most(advice.needed, advice.quantity) and kind.action == "order":
         message = (
@@ -227,11 +230,8 @@ def _warnings(item: Item, kind: Kind[Any], snapshot: Snapshot, advice: Advice) -
             f"{figure(advice.quantity)}."
         )
         warnings.append(notice("emergency_capacity_reached", message))
-    if (
-        advice.quantity
-        and kind.action != "transfer"
-        and item.emergency_source.unit_cost < item.regular.unit_cost
-    ):
+    priced = has_option or (advice.quantity and kind.action != "transfer")
+    if priced and item.emergency_source.unit_cost < item.regular.unit_cost:
         message = "emergency.unit_cost is below regular.unit_cost, so extra_cost counts no premium."
         warnings.append(notice("emergency_price_missing", message))
     if kind.acts_between_reviews and snapshot.last_review_at is None:

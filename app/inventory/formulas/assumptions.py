@@ -90,23 +90,20 @@ def of_smooth_flow(exposure: Exposure, point: float, quantity: float) -> list[No
         return []
     point, quantity = batches.effective(exposure, point, quantity)
     lump, warnings = item.demand.lump, []
-    gaps = {
-        "fill_rate_overstated": (
-            "The fill rate",
-            lump / 2 * float(demand.above(point) - demand.above(point + quantity)) / quantity,
-        ),
-        "undershoot_ignored": ("Cycle service", float(demand.above(point - lump / 2) - demand.above(point))),
-    }
-    if not (item.service and item.service.measure == "cycle_service"):
-        del gaps["undershoot_ignored"]
-    for code, (subject, gap) in gaps.items():
-        if gap > MATERIAL:
-            message = (
-                f"{subject} treats normal demand as a smooth flow. Its variance implies lumps of "
-                f"{figure(lump)} units, which would lower it by about {figure(100 * gap, 2)} points. "
-                "Use gamma, or compound_poisson if you know the order sizes."
-            )
-            warnings.append(notice(code, message))
+
+    def message(subject: str, gap: float) -> str:
+        return (
+            f"{subject} treats normal demand as a smooth flow. Its variance implies lumps of {figure(lump)} "
+            f"units, which would lower it by about {figure(100 * gap, 2)} points. Use gamma, or "
+            "compound_poisson if you know the order sizes."
+        )
+
+    gap = lump / 2 * float(demand.above(point) - demand.above(point + quantity)) / quantity
+    if gap > MATERIAL:
+        warnings.append(notice("fill_rate_overstated", message("The fill rate", gap)))
+    gap = float(demand.above(point - lump / 2) - demand.above(point))
+    if gap > MATERIAL and item.service and item.service.measure == "cycle_service":
+        warnings.append(notice("undershoot_ignored", message("Cycle service", gap)))
     return warnings
 
 

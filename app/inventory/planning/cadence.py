@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import datetime
 from itertools import accumulate, pairwise
 
 from app.inventory.demand.models import EmpiricalDemand
@@ -16,7 +17,7 @@ from app.inventory.policies.kind import Policy
 from app.inventory.policies.registry import KINDS
 from app.inventory.results import Notice, counted, notice, percent
 
-MOMENTS_KEPT = 12
+_MOMENTS_KEPT = 12
 _FEWEST_GAPS = 3
 _HOUR, _DAY = 3600, 86_400
 _ALIKE = 0.15
@@ -27,18 +28,32 @@ _SALES_BETWEEN = 3
 _WORTH_A_WARNING = 0.1
 
 
+def with_moment(moments: Sequence[int], as_of: datetime) -> list[int]:
+    """The latest moments up to this snapshot's, in seconds."""
+    now = round(as_of.timestamp())
+    return [*(moment for moment in moments if moment < now), now][-_MOMENTS_KEPT:]
+
+
+def matched(item: Item, moments: Sequence[int]) -> Item:
+    """The item with the review period that its snapshots really have, if that is longer than its own."""
+    interval = missed_interval(item, item.review_period, moments)
+    return reviewed_every(item, interval) if interval else item
+
+
 def missed_interval(item: Item, period: float, moments: Sequence[float]) -> float | None:
     """The usual time between snapshots in the item's time unit, if it is clearly longer than `period`.
 
     `moments` are in seconds, in rising order.
     """
-    gaps = sorted(later - earlier for earlier, later in pairwise(moments) if later - earlier >= _HOUR / 2)
+    gaps = sorted(later - earlier for earlier, later in pairwise(moments))
     if len(gaps) < _FEWEST_GAPS:
         return None
     # Gaps count by their length, so that two files a night are one check. The longest may be an outage.
     ordinary = gaps[:-1]
     usual = ordinary[bisect_left(list(accumulate(ordinary)), sum(ordinary) / 2)]
     lump = item.demand.lump if item.demand.mean else math.inf
+    if usual < _HOUR / 2:
+        return None
     interval = _rounded(usual) / _DAY * item.day
     alike = [gap for gap in gaps if abs(gap - usual) <= _ALIKE * usual]
     scheduled = len(alike) >= max(_FEWEST_GAPS, 0.4 * len(gaps)) and sum(alike) >= 0.6 * sum(ordinary)

@@ -45,7 +45,9 @@ async def delete_item(database: AsyncEngine, key: Key, condition: Precondition =
     async with writing(database) as connection:
         state = existing(await items.lock(connection, key), key)
         condition.check(stored_item(state).etag)
-        await items.update(connection, state.id, deleted=True, policy_version=None, snapshot_id=None)
+        await items.update(
+            connection, state.id, deleted=True, policy_version=None, snapshot_id=None, snapshot_times=[]
+        )
         await decisions.withdraw_current(connection, [state.id])
         await snapshots.drop_waiting(connection, [state.id])
         await histories.forget(connection, state.id)

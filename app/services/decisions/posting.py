@@ -1,7 +1,8 @@
 """Store snapshots and decide them, for one item or many. The caller holds the items' locks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 from sqlalchemy.ext.asyncio import AsyncConnection
 
@@ -9,6 +10,7 @@ from app.inventory.decisions.decide import decide
 from app.inventory.decisions.decision import Decision
 from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.errors import InputError
+from app.inventory.planning.cadence import of_cadence, with_moment
 from app.inventory.results import notice
 from app.services.catalogue.records import item_in, policy_from
 from app.services.compute import each
@@ -32,14 +34,16 @@ class Posting:
 def decision_for(state: ItemState, snapshot: Snapshot) -> Decision:
     if state.policy is None:
         raise InputError("policy", "The item has none yet. Set one, or optimise the item")
-    decision = decide(item_in(state), policy_from(state.policy.document), snapshot)
-    if not state.has_stale_policy:
-        return decision
-    message = (
-        f"The policy was made for version {state.policy.item_version} of the item, which is now at version "
-        f"{state.version}."
-    )
-    return decision.model_copy(update={"warnings": [*decision.warnings, notice("policy_stale", message)]})
+    item, policy = item_in(state), policy_from(state.policy.document)
+    decision = decide(item, policy, snapshot)
+    warnings = of_cadence(item, policy, with_moment(state.snapshot_times, snapshot.as_of))
+    if state.has_stale_policy:
+        message = (
+            f"The policy was made for version {state.policy.item_version} of the item, which is now at "
+            f"version {state.version}."
+        )
+        warnings.append(notice("policy_stale", message))
+    return decision.model_copy(update={"warnings": [*decision.warnings, *warnings]}) if warnings else decision
 
 
 async def post(
@@ -91,7 +95,8 @@ async def post(
         return Decided(*stored, outcome, logged[item].id, logged[item].created_at, logged[item].created_by)
 
     results = [result(item, one) for item, one in by_item.items()]
-    await _make_current(connection, [one for one in results if not isinstance(one, Refused) and one.current])
+    current = [one for one in results if not isinstance(one, Refused) and one.current]
+    await _make_current(connection, current, {item: one.snapshot.as_of for item, one in by_item.items()})
     return results
 
 
@@ -109,8 +114,18 @@ def _becomes_current(posting: Posting, wins_tie: bool) -> bool:
     )
 
 
-async def _make_current(connection: AsyncConnection, results: Sequence[Decided | Undecided]) -> None:
-    moved = [{"id": one.state.id, "snapshot_id": one.snapshot_id} for one in results if one.replaces_current]
+async def _make_current(
+    connection: AsyncConnection, results: Sequence[Decided | Undecided], as_of: Mapping[int, datetime]
+) -> None:
+    moved = [
+        {
+            "id": one.state.id,
+            "snapshot_id": one.snapshot_id,
+            "snapshot_times": with_moment(one.state.snapshot_times, as_of[one.state.id]),
+        }
+        for one in results
+        if one.replaces_current
+    ]
     await items.update_all(connection, moved)
     await snapshots.drop_waiting(connection, [one.state.id for one in results if one.state.snapshot is None])
     await decisions.make_current(

@@ -21,6 +21,8 @@ class Entry:
     as_of: datetime | None = None
     """By default, `age_days` before the demo is loaded."""
     age_days: float = 0
+    earlier_days: tuple[int, ...] = ()
+    """The same stock was also reported this many days before."""
     history: History | None = None
     later: dict[str, Any] = field(default_factory=dict)
     """Changes to the item after its policy is made, which leave that stale."""

@@ -93,6 +93,7 @@ def generated(today: date) -> dict[Key, Entry]:
         "BRG-2215": replace(parts["BRG-2215"], later=with_source("BRG-2215", "emergency", unit_cost=0)),
         "ELC-2304": _changed(parts["ELC-2304"], demand={"distribution": "normal", "mean": 0.25, "sd": 0.9}),
         "ELC-2001": replace(parts["ELC-2001"], age_days=6),
+        "CON-0125": replace(parts["CON-0125"], earlier_days=(21, 14, 7)),
         "CON-0160": replace(parts["CON-0160"], age_days=9),
     }
     wire = {"description": "Welding wire, kg (generated)", "group": "consumables"}

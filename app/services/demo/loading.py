@@ -37,6 +37,8 @@ async def load_demo(database: AsyncEngine, now: datetime) -> None:
         is_new = state is None or state.deleted or bool(entry.kind and not state.snapshot)
         if is_new:
             await _add(database, key, entry)
+            for days in entry.earlier_days:
+                await post_snapshot(database, key, _snapshot(key, entry, as_of - timedelta(days=days)))
         if entry.kind and (is_new or (state and _has_aged(state, key, entry, as_of))):
             await post_snapshot(database, key, _snapshot(key, entry, as_of))
 

@@ -56,11 +56,23 @@ _DECISIONS: _Columns = {
     "warnings": _codes("document"),
     "as_of": _at("document", "as_of"),
     "decision_id": _at("id"),
+    # New columns go last, so that a sheet which reads by position keeps working.
+    "stockout_before_next_order": _at("document", "stockout_probability", "before_next_order"),
+    **{
+        f"emergency_option_{name}": _at("document", "emergency_option", name)
+        for name in ("quantity", "expected_at", "extra_cost")
+    },
 }
+_LATER_PARAMETERS = ("shortage_weight",)
 _POLICIES: _Columns = {
     **{name: _at(name) for name in ("sku", "location")},
     "time_unit": _at("item_document", "time_unit"),
-    **{name: _at("document", name) for kind in KINDS.values() for name in kind.policy.model_fields},
+    **{
+        name: _at("document", name)
+        for kind in KINDS.values()
+        for name in kind.policy.model_fields
+        if name not in _LATER_PARAMETERS
+    },
     "method": _at("origin", "method"),
     **{
         f"expected_{name}": _at("origin", "performance", name)
@@ -69,6 +81,7 @@ _POLICIES: _Columns = {
     "warnings": _codes("origin"),
     "stale": lambda row: row.item_version != row.current_item_version,
     **{name: _at(name) for name in ("version", "created_at")},
+    **{name: _at("document", name) for name in _LATER_PARAMETERS},
 }
 
 

@@ -12,18 +12,18 @@ from app.inventory.errors import InputError, read_as
 from app.inventory.fields import SMALLEST
 from app.inventory.item import Item
 from app.inventory.planning.evaluation import path_of
+from app.inventory.planning.practice import reviewed_every
 from app.inventory.planning.recommendation.eligibility import BASELINE
 from app.inventory.policies.kind import TUNED, Policy
 from app.inventory.policies.options import RunOptions
 from app.inventory.results import notice
 from app.inventory.simulation.path import PathPoint
-from app.services.catalogue.policies import activate
 from app.services.catalogue.records import Origin, PolicyVersion, existing, item_in
 from app.services.compute import DECISION_OPERATIONS, in_thread
 from app.services.errors import ConflictError
 from app.services.jobs.queue import Job, enqueue, get_job
 from app.services.planning.calculations import Sweep
-from app.services.planning.optimizations import BEST, OptimizeItem, StoredRecommendation
+from app.services.planning.optimizations import BEST, OptimizeItem, StoredRecommendation, activate_for
 from app.storage import items, jobs
 from app.storage.items import Key
 from app.storage.writing import writing
@@ -43,8 +43,12 @@ async def _item(database: AsyncEngine, key: Key) -> Item:
         return item_in(existing(await items.find(connection, key), key))
 
 
-async def start_recommendation(database: AsyncEngine, key: Key, options: dict[str, Any]) -> UUID:
-    task = OptimizeItem(kind=BEST, options=options, activate=False, **key._asdict())
+async def start_recommendation(
+    database: AsyncEngine, key: Key, options: dict[str, Any], match_snapshots: bool
+) -> UUID:
+    task = OptimizeItem(
+        kind=BEST, options=options, activate=False, match_snapshots=match_snapshots, **key._asdict()
+    )
     task.settings()
     return await enqueue(database, task)
 
@@ -77,8 +81,11 @@ def recommendation_in(job: Job) -> StoredRecommendation | None:
     return None
 
 
-async def simulated_path(database: AsyncEngine, key: Key, policy: Policy) -> list[PathPoint]:
-    item = await _item(database, key)
+async def simulated_path(
+    database: AsyncEngine, key: Key, policy: Policy, review_period: float | None
+) -> list[PathPoint]:
+    stored = await _item(database, key)
+    item = reviewed_every(stored, review_period) if review_period else stored
     return await in_thread(lambda: path_of(item, policy, RunOptions()), work.Meter(DECISION_OPERATIONS))
 
 
@@ -100,4 +107,4 @@ async def activate_candidate(database: AsyncEngine, job_id: UUID, index: int) ->
         state = existing(await items.lock(connection, key), key)
         if state.version != found.item_version:
             raise ConflictError("The item has changed since this recommendation. Run it again.")
-        return await activate(connection, state, chosen.policy, origin)
+        return await activate_for(found.matched_review_period, connection, state, chosen.policy, origin)

@@ -17,6 +17,7 @@ from app.inventory.policies.examples import (
     STEADY_SELLER,
     WEEKLY_REVIEW,
 )
+from app.inventory.policies.registry import KINDS
 from tests.support.samples import (
     DISTRIBUTIONS,
     MEASURES,
@@ -24,6 +25,7 @@ from tests.support.samples import (
     codes,
     decided,
     evaluated,
+    policy_of,
     random_item,
     solved,
     stock,
@@ -117,7 +119,8 @@ def test_buffer_and_rush_on_whole_numbers_match_brute_force(kind, reserve, metho
         for r in range(12, 36)
         for b in range(26)
     ]
-    best = min(evaluated(item, policy, method=method).performance.cost for policy in policies)
+    formula, parsed = KINDS[kind].formulas[method], Item(**item)
+    best = min(formula.assess(parsed, policy_of(policy)).performance.cost for policy in policies)
     assert solved(kind, item, method=method).performance.cost == pytest.approx(best)
 
 
