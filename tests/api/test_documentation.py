@@ -11,7 +11,7 @@ import pytest
 
 from app.inventory.policies.registry import KINDS
 from app.settings import Settings
-from tests.support.service import ROOT
+from tests.support.service import ROOT, WAIT
 
 
 def test_the_committed_openapi_document_is_current(client):

@@ -20,7 +20,7 @@ from tests.support.samples import policy_of
 
 DAYS = {"day": 1, "week": 7, "month": 365 / 12, "year": 365}
 START = datetime(1901, 1, 1, tzinfo=UTC)
-BATCHES = 12
+BATCHES = 30
 # At one moment: goods come in, the ERP asks, customers buy.
 ARRIVAL, REVIEW, DEMAND = range(3)
 
