@@ -81,7 +81,8 @@ def of_cadence(item: Item, policy: Policy, moments: Sequence[float]) -> list[Not
     planned = f"every {_spoken(period, item)}" if period else "after every sale"
     message = (
         f"Snapshots come about every {_spoken(interval, item)}, but the policy takes stock to be checked "
-        f'{planned}. {effect} Optimise the item with "match_snapshots": true for a policy that allows for it.'
+        f"{planned}. {effect} For a matching policy, optimise again and allow for how often stock is "
+        "reported (match_snapshots)."
     )
     return [notice("snapshots_too_rare", message)]
 

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from app.inventory import work
+from app.inventory.decisions.projection import project
+from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.errors import InputError
 from app.inventory.item import Item
 from app.inventory.policies.registry import KINDS
@@ -131,6 +133,29 @@ def extreme_items(draw):
         service=service,
         unmet_demand=draw(st.sampled_from(["backorder", "backorder", "lost"])),
     )
+
+
+@settings(max_examples=2 * settings().max_examples)
+@given(
+    extreme_items(),
+    SIZES,
+    st.lists(st.tuples(SIZES, st.sampled_from([-400, -1, 0, 0.3, 2, 5, 9000])), max_size=4),
+)
+def test_extreme_snapshots_get_sound_chances_and_a_projection(item, on_hand, orders):
+    try:
+        parsed = Item(**item)
+    except ValidationError:
+        return
+    policy, snapshot = {"kind": "rq", "reorder_point": 4, "order_quantity": 3}, stock(on_hand, *orders)
+    with suppress(InputError, work.OverBudgetError), work.metered(work.Meter(6e7)):
+        decision = decided(item, policy, snapshot)
+        json.dumps(decision.model_dump(), allow_nan=False, default=str)
+        assert all(0 <= chance <= 1 for _, chance in decision.stockout_probability)
+        json.dumps(
+            project(parsed, policy_of(policy), Snapshot(**snapshot)).model_dump(),
+            allow_nan=False,
+            default=str,
+        )
 
 
 @settings(max_examples=2 * settings().max_examples)
