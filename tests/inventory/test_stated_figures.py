@@ -107,6 +107,7 @@ LUMPY = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["cycle_service", "fill_rate"])
 @pytest.mark.parametrize("distribution", LUMPY)
 def test_a_target_holds_when_demand_jumps_past_the_reorder_point(distribution, measure):
@@ -123,6 +124,7 @@ def test_a_target_holds_when_demand_jumps_past_the_reorder_point(distribution, m
     assert_true_of(answer.performance, found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unmet_demand", ["backorder", "lost"])
 def test_a_monthly_review_on_the_first_keeps_its_promise(unmet_demand):
     item = {
@@ -139,6 +141,7 @@ def test_a_monthly_review_on_the_first_keeps_its_promise(unmet_demand):
     assert_true_of(answer.performance, Shop(item, answer.policy.model_dump(), 1).run(3000), answer.half_width)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["rq", "rq_run_out"])
 def test_the_figure_for_daily_decisions_is_what_a_nightly_erp_gets(kind):
     item = {

@@ -22,7 +22,7 @@ from app.inventory.simulation.streams import FIRST_GROUP_CHECK_STREAM, MENU_STRE
 _KINDS = ("dual_index", "rq_run_out", "rq_lookahead")
 # Emergency ordering makes service cheaper, so the group's price of it is mostly below the single-source one.
 _PRICE_FACTORS = (1.0, 0.35)
-_SHIFTS = (-0.8, -0.3, 0.3, 0.8, 1.6)
+_SHIFTS = (-0.4, 0.0, 0.2, 0.5, 1.0)
 _SEARCHING, _MEASURING, _CHECKING = 0.6, 0.25, 0.15
 
 
@@ -46,8 +46,11 @@ def with_emergency_policies(
         )
         if searches := _searches(priced, options):
             plan, settings = outline(priced, searches[0].starts[0]), RunOptions(seed=options.seed)
-            search = race(searches, plan, _SEARCHING * budget / len(_PRICE_FACTORS), settings).finalists[0]
-            found += [search.best, *filter(None, (search.panel.raised(search.best, by) for by in _SHIFTS))]
+            race(searches, plan, _SEARCHING * budget / len(_PRICE_FACTORS), settings)
+            # The kind that wins at this price need not be the best at another level of service.
+            found += filter(
+                None, (search.panel.lifted(search.best, by) for search in searches for by in _SHIFTS)
+            )
     found = list(dict.fromkeys(found))
     runs = [
         _simulated(item, policy, _MEASURING * budget / len(found), options, MENU_STREAM) for policy in found

@@ -95,3 +95,10 @@ class Panel:
         place = self.place(policy).copy()
         place[0] += math.copysign(max(abs(amount), self.smallest_turns(place)[0]), amount)
         return self.at(policy, place)
+
+    def lifted(self, policy: Policy, amount: float) -> Policy | None:
+        """The policy with all its heights of stock moved alike, by this much of the first knob's scale."""
+        place, heights = self.place(policy), policy.thresholds()
+        turn = math.copysign(max(abs(amount), self.smallest_turns(place)[0]), amount) if amount else 0.0
+        moves = np.array([name in heights for name in self._names]) * turn * self._scales[0] / self._scales
+        return self.at(policy, place + moves)
