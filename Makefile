@@ -11,7 +11,7 @@ run: .venv/installed  ## Start the service with the demo catalogue. ARGS="--port
 test: .venv/installed-dev  ## Run all but the slow tests. ARGS="-k decide" passes options.
 	$(PY) $(PYTEST) -m "not slow" $(ARGS)
 
-test-slow: .venv/installed-dev  ## Run the long fault and browser tests.
+test-slow: .venv/installed-dev  ## Run the long tests: faults, browsers and simulations.
 	$(PY) $(PYTEST) -m slow $(ARGS)
 
 test-lowest: .venv/installed  ## Run every test on the lowest versions that pyproject.toml allows.

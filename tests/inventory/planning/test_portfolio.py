@@ -79,6 +79,7 @@ def test_the_knapsack_is_exact_on_options_of_any_shape(seed):
     )
 
 
+@pytest.mark.slow
 def test_a_large_group_is_close_to_its_bound_and_saves_against_one_target():
     found = planned(spare_parts(1000, 1), target=0.95)
     assert found.service >= 0.95
@@ -152,6 +153,7 @@ def test_an_impossible_request_names_its_bound(goal, field, hint):
     assert refusal.value.field == field
 
 
+@pytest.mark.slow
 def test_emergency_sources_lower_the_total_cost_and_the_target_holds_on_other_demand():
     found = planned(FAST_SOURCE, target=0.95, objective="total_cost")
     plain = planned(

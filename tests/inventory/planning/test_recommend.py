@@ -31,6 +31,7 @@ def recommended(item, **options):
     return recommend(Item(**item), RecommendOptions(**{"effort": "quick", **options}))
 
 
+@pytest.mark.slow
 def test_tuning_finds_the_best_point_of_an_exhaustive_grid():
     item = changed(
         STEADY_SELLER,
@@ -114,6 +115,7 @@ def test_a_recommendation_accounts_for_every_kind_and_its_saving():
     assert costs == sorted(costs)
 
 
+@pytest.mark.slow
 def test_the_reported_cost_carries_no_selection_luck():
     found = [
         recommended(FAST_SOURCE, seed=seed, kinds=["rq_run_out", "two_reorder_points"]) for seed in range(8)
@@ -172,6 +174,7 @@ def test_the_break_even_premium_matches_the_exact_dual_index():
     assert dear.break_even_premium == pytest.approx(found.break_even_premium, rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_frontier_rises_with_service_and_stays_under_the_baseline():
     frontier = recommended(changed(PART_3, emergency__lead_time=2, holding_cost=1.68), frontier=True).frontier
     assert [point.cost for point in frontier] == sorted(point.cost for point in frontier)

@@ -158,6 +158,7 @@ def test_extreme_snapshots_get_sound_chances_and_a_projection(item, on_hand, ord
         )
 
 
+@pytest.mark.slow
 @settings(max_examples=2 * settings().max_examples)
 @given(extreme_items(), st.sampled_from(EVERY_METHOD))
 def test_extreme_items_get_a_finite_answer_or_a_named_error(item, pair):

@@ -51,6 +51,7 @@ def decisions_in(log, item, kind):
     return found[:-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SIMULATED)
 def test_live_decisions_repeat_the_simulated_ones(kind):
     regular = urgent = 0
