@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from app.inventory.decisions.shelf import NEGLIGIBLE, DemandAhead, Shelf
 from app.inventory.item import Item
 from app.inventory.rules.quantities import slack
@@ -10,6 +12,7 @@ from app.inventory.rules.state import State, Supply, Terms
 
 # Of more deliveries than this, the shelf is followed through evenly spaced ones only.
 _MOST_FOLLOWED = 200
+_MOST_COUNTED = 1000
 _CLOSE_ENOUGH = 1e-3
 
 Check = tuple[float, float]
@@ -53,7 +56,22 @@ class Outlook:
         if most - least < _CLOSE_ENOUGH:
             return least
         risky = [check for check, chance in zip(checks, chances, strict=True) if chance > NEGLIGIBLE]
-        return min(most, max(least, sum(self._followed(_thinned(risky or checks), loses=False))))
+        risky = _thinned(risky or checks)
+        if (chance := self._counted(risky)) is None:
+            chance = sum(self._followed(risky, loses=False))
+        return min(most, max(least, chance))
+
+    def _counted(self, checks: Sequence[Check]) -> float | None:
+        """Unit by unit, keeping the futures whose demand stays within the supply. For slow movers."""
+        kept, start = np.ones(1), 0.0
+        for time, supply in checks:
+            if (
+                supply > _MOST_COUNTED
+                or (chances := self.demand.model.quick_chances(max(supply, 0.0), time - start)) is None
+            ):
+                return None
+            kept, start = np.asarray(np.convolve(kept, np.frombuffer(chances))[: len(chances)], float), time
+        return 1 - float(kept.sum())
 
     def _bound(self, checks: Sequence[Check], chances: list[float]) -> float:
         """An earlier stock-out adds to the likeliest one only if demand then stays below what arrives."""

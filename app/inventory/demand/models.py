@@ -1,6 +1,7 @@
 """The ways to describe an item's demand. Each gives its distribution over any span of time."""
 
 import math
+from array import array
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -43,6 +44,10 @@ class _Described(Model):
 
     def quick_chance_above(self, quantity: float, time: float) -> float | None:
         """`over(time).above(quantity)` for a quantity of 0 or more, or None without a quicker way to it."""
+        return None
+
+    def quick_chances(self, quantity: float, time: float) -> "array[float] | None":
+        """The chances of 0, 1, 2, … units up to the quantity, or None without a quicker way than a table."""
         return None
 
 
@@ -165,6 +170,9 @@ class CompoundPoissonDemand(OrderedDemand):
     def quick_chance_above(self, quantity: float, time: float) -> float | None:
         return self._orders.poisson_total_above(quantity, self.order_rate * time)
 
+    def quick_chances(self, quantity: float, time: float) -> "array[float] | None":
+        return self._orders.poisson_chances(quantity, self.order_rate * time)
+
 
 class NegativeBinomialDemand(OrderedDemand):
     """For lumpy demand known only by mean and deviation. Order sizes are logarithmic."""
@@ -234,6 +242,9 @@ class EmpiricalDemand(_Described):
 
     def quick_chance_above(self, quantity: float, time: float) -> float | None:
         return self._draws.total_above(quantity, time)
+
+    def quick_chances(self, quantity: float, time: float) -> "array[float] | None":
+        return self._draws.chances(quantity, time)
 
     def over(self, time: float, time_sd: float = 0.0) -> Table:
         if time_sd:

@@ -89,6 +89,19 @@ class Sizes:
             return None
         return _rest(recursions()[_convolution](draws, self._sizes, self._shares, chances, chances[:]))
 
+    def poisson_chances(self, quantity: float, orders: float) -> "array[float] | None":
+        """Of each total from 0 to the quantity."""
+        if orders > _MOST_ORDERS or not (chances := self._room(quantity, passes=1)):
+            return None
+        recursions()[_panjer](orders, self._sizes, self._shares, chances)
+        return chances
+
+    def chances(self, quantity: float, draws: float) -> "array[float] | None":
+        if not (chances := self._room(quantity, passes=1 + draws / _DRAWS_PER_PASS)):
+            return None
+        recursions()[_convolution](draws, self._sizes, self._shares, chances, chances[:])
+        return chances
+
     def _room(self, quantity: float, passes: float) -> "array[float] | None":
         """Zeros for the chances from 0 to the quantity, unless filling them in takes too long."""
         count = math.floor(quantity + 1e-9) + 1
