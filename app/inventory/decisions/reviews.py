@@ -4,9 +4,9 @@ import calendar
 import math
 from datetime import datetime, timedelta
 
+from app.inventory.item import DAYS
 from app.inventory.rules.state import Terms
 
-_DAYS_A_MONTH = 365 / 12
 # So that 30, 31 and 90 days are months too, but four weeks are not.
 _ABOUT = 0.02
 # The first working day of a month is among these.
@@ -46,13 +46,13 @@ def _between(earlier: datetime, later: datetime, terms: Terms) -> float:
 
 def _months(terms: Terms) -> int:
     """The review period in calendar months, or 0 if it is not a whole number of them."""
-    months = terms.review_period / terms.day / _DAYS_A_MONTH
+    months = terms.review_period / terms.day / DAYS["month"]
     whole = round(months)
     return whole if abs(months - whole) <= _ABOUT * min(whole, 3) and whole <= _LONGEST_MONTHS else 0
 
 
 def _is_exactly(months: int, terms: Terms) -> bool:
-    return abs(terms.review_period / terms.day - months * _DAYS_A_MONTH) < 0.1
+    return abs(terms.review_period / terms.day - months * DAYS["month"]) < 0.1
 
 
 def _months_after(moment: datetime, months: int) -> datetime:

@@ -11,7 +11,7 @@ from app.inventory.demand.models import EmpiricalDemand
 from app.inventory.errors import InputError
 from app.inventory.formulas.assumptions import MATERIAL
 from app.inventory.item import DAYS, Item
-from app.inventory.planning.practice import reviewed_every
+from app.inventory.planning.practice import quickest_lead_time, reviewed_every
 from app.inventory.planning.tuning.arena import targeted_measure
 from app.inventory.policies.kind import Policy
 from app.inventory.policies.registry import KINDS
@@ -103,7 +103,7 @@ def _effect(item: Item, policy: Policy, period: float, interval: float) -> str |
             )
             sentence = f"That makes its {measure} {percent(after)}, not {percent(before)}."
             return sentence if before - after > MATERIAL else None
-    quickest = item.emergency.lead_time if kind.emergency and item.emergency else item.regular.lead_time
+    quickest = quickest_lead_time(item, policy)
     unseen = demand.mean * (interval - period) / 2
     if unseen <= _WORTH_A_WARNING * math.sqrt(demand.variance_over(quickest + period)):
         return None

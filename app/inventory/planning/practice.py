@@ -106,8 +106,14 @@ def daily_decisions_may_matter(item: Item, policy: Policy) -> bool:
     own_period = "review_period" in type(policy).model_fields or kind.acts_between_reviews
     if own_period or item.review_period > 0.99 * item.day or isinstance(demand, EmpiricalDemand):
         return False
-    quickest = item.emergency.lead_time if kind.emergency and item.emergency else item.regular.lead_time
+    quickest = quickest_lead_time(item, policy)
     return demand.mean * item.day > _TOO_SLOW_TO_MATTER * math.sqrt(demand.variance_over(quickest))
+
+
+def quickest_lead_time(item: Item, policy: Policy) -> float:
+    """Of the sources that the policy orders from."""
+    source = item.emergency if KINDS[policy.kind].emergency and item.emergency else item.regular
+    return source.lead_time
 
 
 def _how_often(item: Item) -> str:

@@ -75,7 +75,7 @@ class Contest:
 
 def saving(item: Item, options: RunOptions, entry: Tuned, against: Tuned) -> tuple[float, float]:
     """The saving per time unit and its half-width, which is narrower for runs on the same demand."""
-    amount = against.evaluation.performance.cost - entry.evaluation.performance.cost
+    amount = against.cost - entry.cost
     if entry.totals is not None and against.totals is not None and entry.met_the_demand_of(against):
         ours, theirs = (
             total_costs(item, one.policy, totals, options.holding_in_transit)
@@ -92,10 +92,7 @@ def displaces(item: Item, options: RunOptions, entry: Tuned, simpler: Tuned) -> 
     if target_missed(item, entry.evaluation):
         return False
     amount, noise = saving(item, options, entry, simpler)
-    return (
-        bool(target_missed(item, simpler.evaluation))
-        or amount > noise + 1e-9 * simpler.evaluation.performance.cost
-    )
+    return bool(target_missed(item, simpler.evaluation)) or amount > noise + 1e-9 * simpler.cost
 
 
 def hold_contest(item: Item, options: RecommendOptions) -> Contest:
@@ -200,7 +197,7 @@ def _decided(
 
 
 def _as_plain(contest: Contest) -> Policy | None:
-    """A winner whose emergency rule never acts is a plain (R, Q) that the other race did not find."""
+    """A winner whose emergency rule never acts is a plain (R, Q) that the single-source search missed."""
     winner, policy = contest.winner, contest.winner.policy
     if winner is contest.baseline or winner.totals is None or winner.totals["emergency_orders"].any():
         return None

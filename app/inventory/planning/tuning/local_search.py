@@ -111,13 +111,12 @@ class LocalSearch:
             if not tried and self.radius >= 1:
                 break
             self.consider(tried)
-            growth = (
-                2.0
-                if not tried
-                else 1.25
-                if min(map(arena.merit, tried)) < arena.merit(best)
-                else 0.82 ** (count / _ROUND)
-            )
+            if not tried:
+                growth = 2.0
+            elif min(map(arena.merit, tried)) < arena.merit(best):
+                growth = 1.25
+            else:
+                growth = 0.82 ** (count / _ROUND)
             self.radius = min(1.0, max(0.05, self.radius * growth))
 
     def _towards_target(self, policy: Policy) -> Policy | None:
