@@ -6,7 +6,7 @@ from typing import Any, get_args
 from app.dashboard.forms import Field, Form, named
 from app.inventory.demand.models import Demand
 from app.inventory.errors import read_as
-from app.inventory.item import Measure, TimeUnit
+from app.inventory.item import Measure, Status, TimeUnit
 from app.services.catalogue.records import Draft
 
 DEMAND_FIELDS: dict[str, list[str]] = {
@@ -44,6 +44,13 @@ SECTIONS = [
         [
             Field("description", "Description", "text"),
             Field("group", "Group", "text"),
+            Field(
+                "status",
+                "Status",
+                "choice",
+                hint="Only an active item is replenished.",
+                choices=named(get_args(Status)),
+            ),
             Field(
                 "time_unit",
                 "Time unit",

@@ -12,6 +12,7 @@ from app.inventory.fields import Amount, Model, Name, Number, Positive, Text, in
 
 TimeUnit = Literal["day", "week", "month", "year"]
 Measure = Literal["fill_rate", "cycle_service", "ready_rate", "line_fill_rate"]
+Status = Literal["active", "phase_out", "blocked"]
 
 DAYS: dict[TimeUnit, float] = {"day": 1.0, "week": 7.0, "month": 365 / 12, "year": 365.0}
 LONGEST_YEARS = 20
@@ -95,6 +96,8 @@ class Service(Model):
 class Item(Model):
     description: Text | None = None
     group: Name | None = None
+    status: Status = "active"
+    """Only an `active` item is replenished. Decisions on any other order nothing, whatever its policy."""
     time_unit: TimeUnit = "day"
     """The unit of every rate and duration of the item, its policy and its results."""
     demand: Demand

@@ -118,6 +118,9 @@ def _listing(item: ItemRecord, decision_id: int, decision: Decision) -> dict[str
     if risk is None:
         risk = max(chances.without_emergency, chances.before_emergency or 0.0)
     codes = {warning.code for warning in decision.warnings}
+    if "item_not_active" in codes:
+        # It is meant to run out, and needs nobody's attention for that.
+        risk = 0.0
     return {
         "item_id": item.id,
         "decision_id": decision_id,

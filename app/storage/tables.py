@@ -54,6 +54,8 @@ items = sa.Table(
     sa.Column("words", TSVECTOR),
     # The latest snapshots' `as_of`, in seconds. Kept here so that a decision needs no query for them.
     sa.Column("snapshot_times", JSONB, nullable=False, server_default="[]"),
+    # The ERP cleared its reorder figures. Unlike one that never had a policy, a sync gives it none.
+    sa.Column("policy_withdrawn", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.UniqueConstraint("sku", "location"),
     sa.Index("items_by_words", "words", postgresql_using="gin"),
     sa.Index("items_by_location", "location", "sku"),
@@ -94,6 +96,8 @@ snapshots = sa.Table(
     sa.Column("document", JSONB, nullable=False),
     _created_at(),
     _created_by(),
+    # Made from a file, rather than posted.
+    sa.Column("imported", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.UniqueConstraint("item_id", "digest"),
 )
 
@@ -151,6 +155,26 @@ waiting_orders = sa.Table(
     "waiting_orders", metadata, _item_id(primary_key=True), sa.Column("document", JSONB, nullable=False)
 )
 
+# Import options that are saved under a name.
+mappings = sa.Table(
+    "mappings",
+    metadata,
+    sa.Column("name", _Key, primary_key=True),
+    sa.Column("document", JSONB, nullable=False),
+    _created_at(),
+    _created_by(),
+)
+
+# At most one row.
+company_defaults = sa.Table(
+    "company_defaults",
+    metadata,
+    sa.Column("id", sa.SmallInteger, primary_key=True, autoincrement=False),
+    sa.Column("document", JSONB, nullable=False),
+    _created_at(),
+    _created_by(),
+)
+
 jobs = sa.Table(
     "jobs",
     metadata,
@@ -181,10 +205,21 @@ job_parts = sa.Table(
     sa.Column("job_id", sa.Uuid, sa.ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
     sa.Column("number", sa.Integer, primary_key=True),
     sa.Column("share", JSONB, nullable=False),
+    # Only jobs that were queued before there was `job_files` have their file here.
     sa.Column("attachment", sa.LargeBinary),
     sa.Column("attempts", sa.Integer, nullable=False, server_default="0"),
     sa.Column("progress", sa.Float, nullable=False, server_default="0"),
     sa.Column("result", sa.JSON(none_as_null=True)),
+)
+
+# The files of an unfinished job, in pieces, so that no process needs a whole one in memory.
+job_files = sa.Table(
+    "job_files",
+    metadata,
+    sa.Column("job_id", sa.Uuid, sa.ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    sa.Column("number", sa.Integer, primary_key=True),
+    sa.Column("piece", sa.Integer, primary_key=True),
+    sa.Column("content", sa.LargeBinary, nullable=False),
 )
 
 # A histogram of job times that outlives the jobs, wherever their workers ran.

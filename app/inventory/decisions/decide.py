@@ -22,6 +22,7 @@ from app.inventory.rules.state import BUFFER, EMERGENCY, REGULAR, Advice, State,
 
 _OPERATIONS_PER_ORDER = 400
 _FORESEEABLE_DAYS = 36_500
+_NOT_ACTIVE = {"phase_out": "The item is being phased out", "blocked": "The item is blocked"}
 
 
 class _Step(NamedTuple):
@@ -61,7 +62,8 @@ def decide(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
     both = second.after.orders
     helped = min(chance, outlook.stockout_chance(both, start, end)) if emergency.advice.quantity else chance
     orders_urgently = emergency.advice.quantity and kind.action == "order"
-    has_option = item.emergency and not orders_urgently and state.last_emergency < -terms.instant
+    may_order = item.emergency and item.status == "active"
+    has_option = may_order and not orders_urgently and state.last_emergency < -terms.instant
     option = emergency_option(item, outlook, reading, both, helped) if has_option else None
     runs_out = outlook.run_out_time(state.orders)
     ordered = regular.advice.quantity > 0
@@ -124,7 +126,11 @@ class _Turns:
         self.fast_time = terms.buffer_lead_time if kind.action == "transfer" else terms.emergency_lead_time
 
     def in_order(self) -> tuple[_Step, _Step]:
-        """The second rule sees what the first has ordered."""
+        """The second rule sees what the first has ordered. No rule has a turn unless the item is active."""
+        if self.item.status != "active":
+            state = self.reading.state
+            idle = _Step(no_advice(), "", state, state)
+            return idle._replace(sentence=f"{_NOT_ACTIVE[self.item.status]}: nothing is ordered."), idle
         rules = (
             (self.emergency, self.regular) if self.kind.emergency_first else (self.regular, self.emergency)
         )
@@ -224,6 +230,11 @@ def _warnings(
     item: Item, kind: Kind[Any], snapshot: Snapshot, advice: Advice, has_option: bool
 ) -> list[Notice]:
     warnings = assumptions.of_demand(item)
+    if item.status != "active":
+        message = f"{_NOT_ACTIVE[item.status]}, so it is not replenished until its status is active again."
+        if on_order := sum(order.outstanding for order in snapshot.open_orders):
+            message += f" Check whether the {figure(on_order)} on order should be cancelled."
+        warnings.append(notice("item_not_active", message))
     if advice.quantity and not at_most(advice.needed, advice.quantity) and kind.action == "order":
         message = (
             f"The rule asks for {figure(advice.needed)}, but the capacity allows only "

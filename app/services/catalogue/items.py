@@ -5,7 +5,7 @@ from functools import partial
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from app.inventory.item import Item
-from app.services.catalogue.records import StoredItem, existing, stored_item
+from app.services.catalogue.records import StoredItem, document_of, existing, stored_item
 from app.services.decisions.posting import decide_again
 from app.services.paging import Page, Paging
 from app.services.preconditions import UNCONDITIONAL, Precondition
@@ -28,7 +28,7 @@ async def put_item(
 
 async def store_version(connection: AsyncConnection, state: ItemState, item: Item) -> ItemState:
     """Give the locked item a new version if it differs. Gives its state."""
-    document, key = item.model_dump(mode="json", exclude_none=True), state.key
+    document, key = document_of(item), state.key
     if not state.deleted and document == state.document:
         return state
     await items.add_version(connection, state, document)

@@ -99,6 +99,12 @@ def item_in(record: ItemRecord) -> Item:
     return Item.model_validate(record.document)
 
 
+def document_of(item: Item) -> dict[str, Any]:
+    """As it is stored. Items from before there was a status must compare as unchanged."""
+    left_out = {"status"} if item.status == "active" else None
+    return item.model_dump(mode="json", exclude_none=True, exclude=left_out)
+
+
 def policy_from(document: dict[str, Any]) -> Policy:
     return _POLICY.validate_python(document)
 

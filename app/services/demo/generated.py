@@ -92,6 +92,7 @@ def generated(today: date) -> dict[Key, Entry]:
         "HYD-1420": _changed(parts["HYD-1420"], **with_source("HYD-1420", "emergency", capacity=30)),
         "BRG-2215": replace(parts["BRG-2215"], later=with_source("BRG-2215", "emergency", unit_cost=0)),
         "ELC-2304": _changed(parts["ELC-2304"], demand={"distribution": "normal", "mean": 0.25, "sd": 0.9}),
+        "ELC-2388": _changed(parts["ELC-2388"], status="phase_out"),
         "ELC-2001": replace(parts["ELC-2001"], age_days=6),
         "CON-0125": replace(parts["CON-0125"], earlier_days=(21, 14, 7)),
         "CON-0160": replace(parts["CON-0160"], age_days=9),

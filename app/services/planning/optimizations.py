@@ -21,7 +21,7 @@ from app.inventory.policies.options import SolveOptions
 from app.inventory.policies.registry import KINDS, AnyPolicy, options_for
 from app.inventory.results import Performance, notice
 from app.services.catalogue.policies import activate
-from app.services.catalogue.records import Origin, PolicyVersion, existing, item_in, policy_from
+from app.services.catalogue.records import Origin, PolicyVersion, document_of, existing, item_in, policy_from
 from app.services.compute import in_thread
 from app.services.jobs.catalogue_task import CatalogueTask, ItemOutcome, Tally
 from app.services.jobs.task import Task
@@ -61,7 +61,7 @@ async def activate_for(
     """Activate the policy, together with the review period that it was made for if that is a new one."""
     if review_period:
         item = reviewed_every(item_in(state), review_period)
-        await items.add_version(connection, state, item.model_dump(mode="json", exclude_none=True))
+        await items.add_version(connection, state, document_of(item))
         state = existing(await items.find(connection, state.key), state.key)
     return await activate(connection, state, policy, origin)
 

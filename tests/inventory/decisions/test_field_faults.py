@@ -167,3 +167,17 @@ def test_negative_stock_is_read_as_backorders(kind):
         waiting = decided(item, policy, snapshot | {"on_hand": 0, "backorders": 5})
         assert codes(negative) - codes(waiting) == {"negative_on_hand"}
         assert negative.model_dump(exclude={"warnings"}) == waiting.model_dump(exclude={"warnings"})
+
+
+@pytest.mark.parametrize("status", ["phase_out", "blocked"])
+def test_an_item_that_is_not_active_is_not_replenished(kind, status):
+    held_back = 0
+    for item, policy, snapshot in situations(kind, 10):
+        snapshot |= {"on_hand": 0, "backorders": 500, "last_review_at": None}
+        active, idle = (decided(item | {"status": one}, policy, snapshot) for one in ("active", status))
+        assert (idle.regular.quantity, idle.emergency.quantity, idle.emergency_option) == (0, 0, None)
+        assert ("item_not_active" in codes(idle), "item_not_active" in codes(active)) == (True, False)
+        assert idle.reason.endswith("nothing is ordered.")
+        assert idle.inventory_position == active.inventory_position
+        held_back += active.regular.quantity + active.emergency.quantity > 0
+    assert held_back

@@ -5,7 +5,7 @@ from typing import Any
 
 from app.files.columns import simplified
 from app.inventory.errors import InputError
-from app.services.catalogue.records import Origin
+from app.services.catalogue.records import Origin, document_of
 from app.services.decisions.posting import decide_again
 from app.services.errors import ConflictError
 from app.services.exchange.imports.item_rows import (
@@ -151,7 +151,7 @@ def _change(
         )
     if item.demand is None:
         session.counts["items_without_demand"] += 1
-    document = item.model_dump(mode="json", exclude_none=True)
+    document = document_of(item)
     changed = document != stored
     session.counts[
         "items_created" if stored is None else "items_updated" if changed else "items_unchanged"
