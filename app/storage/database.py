@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 
+from pydantic_core import from_json
 from sqlalchemy import URL, exc, make_url
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
 
@@ -69,6 +70,7 @@ def create_engine(url: str, connections: int = 10, timeouts: Timeouts = Timeouts
         pool_timeout=30,
         connect_args=CONNECT_ARGUMENTS,
         hide_parameters=True,
+        json_deserializer=from_json,
         execution_options={"writer_places": WriterPlaces(connections, timeouts.lock_seconds)},
     )
     set_up_connections(database.sync_engine, timeouts)

@@ -90,8 +90,8 @@ class Selection:
 
 async def add(
     connection: AsyncConnection, made: Sequence[tuple[ItemRecord, int, Decision]]
-) -> dict[int, Row]:
-    """Takes each item, the snapshot's id and the decision. Gives the new rows by item."""
+) -> dict[int, tuple[int, datetime, str | None]]:
+    """Takes each item, the snapshot's id and the decision. Gives by item the new id, its time and author."""
     rows = [
         {
             "item_id": item.id,
@@ -102,10 +102,8 @@ async def add(
         }
         for item, snapshot_id, decision in made
     ]
-    return {
-        row.item_id: row
-        for row in await insert_many(connection, decisions, rows, "item_id", "id", "created_at", "created_by")
-    }
+    added = await insert_many(connection, decisions, rows, "item_id", "id", "created_at", "created_by")
+    return {item_id: (number, created_at, created_by) for item_id, number, created_at, created_by in added}
 
 
 def _listing(item: ItemRecord, decision_id: int, decision: Decision) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Queries on items and their versions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache
 from typing import Any, Literal, NamedTuple
@@ -54,6 +54,17 @@ class PolicyRecord:
 class SnapshotRecord:
     as_of: datetime
     document: dict[str, Any]
+    posted_at: datetime | None = None
+    """When it was stored, unless it came from a file."""
+
+
+class Cadence(NamedTuple):
+    """The effect of snapshots that are too rare, with all that it depends on."""
+
+    item_version: int
+    policy_version: int | None
+    interval: float
+    effect: str | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +75,8 @@ class ItemState(ItemRecord):
     snapshot: SnapshotRecord | None
     snapshot_times: list[int]
     """When the latest snapshots were taken, in seconds, ending with the current one."""
+    cadence: Cadence | None = None
+    policy_withdrawn: bool = False
 
     @property
     def has_stale_policy(self) -> bool:
@@ -94,12 +107,15 @@ _STATE = (
         policies.c.item_version.label("policy_item_version"),
         snapshots.c.document.label("snapshot"),
         snapshots.c.as_of,
-        items.c.snapshot_times,
+        sa.case((~snapshots.c.imported, snapshots.c.created_at)).label("posted_at"),
+        *items.c["snapshot_times", "cadence", "policy_withdrawn"],
     )
     .outerjoin(policies, (policies.c.item_id == items.c.id) & (policies.c.version == items.c.policy_version))
     .outerjoin(snapshots, snapshots.c.id == items.c.snapshot_id)
 )
-
+_BY_ID = _STATE.where(items.c.id == sa.any_(sa.bindparam("ids", type_=sa.ARRAY(sa.BigInteger))))
+# A row gives its cells by position several times as fast as by name.
+_POLICY_VERSION = list(_STATE.selected_columns.keys()).index("policy_version")
 
 _LOCK = (
     sa.select(*items.c["sku", "location", "id", "deleted"])
@@ -109,12 +125,14 @@ _LOCK = (
 
 
 def _state(row: Row) -> ItemState:
-    *record, policy, made_for, snapshot, as_of, times = row
+    *record, policy, made_for, snapshot, as_of, posted_at, times, cadence, withdrawn = row
     return ItemState(  # type: ignore[misc]
         *record,
-        policy=policy and PolicyRecord(row.policy_version, made_for, policy),
-        snapshot=snapshot and SnapshotRecord(as_of, snapshot),
+        policy=policy and PolicyRecord(record[_POLICY_VERSION], made_for, policy),
+        snapshot=snapshot and SnapshotRecord(as_of, snapshot, posted_at),
         snapshot_times=times,
+        cadence=cadence and Cadence(*cadence),
+        policy_withdrawn=withdrawn,
     )
 
 
@@ -134,7 +152,7 @@ async def _by_key(
     rows = await connection.execute(
         _restricted(query, len(keys) == 1), wanted[0] if len(keys) == 1 else as_rows(wanted)
     )
-    return {Key(row.sku, row.location): row for row in rows}
+    return {Key(row.sku, row.location): row for row in rows.all()}
 
 
 async def states(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Key, ItemState]:
@@ -153,7 +171,11 @@ async def lock_rows(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Ke
 
 async def lock_all(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Key, ItemState]:
     """The states are read only after locking: a joined row would be from before the wait."""
-    return await states(connection, list(await lock_rows(connection, keys)))
+    locked = await lock_rows(connection, keys)
+    if len(locked) <= 1:
+        return await states(connection, list(locked))
+    rows = await connection.execute(_BY_ID, {"ids": [item_id for _, _, item_id, _ in locked.values()]})
+    return {state.key: state for state in map(_state, rows.all())}
 
 
 async def lock(connection: AsyncConnection, key: Key) -> ItemState | None:
@@ -188,10 +210,28 @@ def described(sku: str, document: dict[str, Any]) -> dict[str, Any]:
     return {"item_group": document.get("group"), "words": words_of(sku, document), "deleted": False}
 
 
-async def add_version(connection: AsyncConnection, item: ItemRecord, document: dict[str, Any]) -> None:
-    version = item.version + 1
-    await add_versions(connection, [{"item_id": item.id, "version": version, "document": document}])
-    await update(connection, item.id, version=version, **described(item.sku, document))
+async def add_next_versions(
+    connection: AsyncConnection, documents: Sequence[tuple[ItemState, dict[str, Any]]]
+) -> dict[int, ItemState]:
+    """Each locked item gets its document as a new version. Gives their new states by id."""
+    rows = [{"item_id": item.id, "version": item.version + 1, "document": new} for item, new in documents]
+    added = await insert_many(connection, item_versions, rows, "created_at", "created_by")
+    await update_all(
+        connection,
+        [{"id": item.id, "version": item.version + 1, **described(item.sku, new)} for item, new in documents],
+    )
+    return {
+        item.id: replace(
+            item,
+            version=item.version + 1,
+            item_group=new.get("group"),
+            deleted=False,
+            document=new,
+            updated_at=created_at,
+            updated_by=created_by,
+        )
+        for (item, new), (created_at, created_by) in zip(documents, added, strict=True)
+    }
 
 
 async def _page(

@@ -24,19 +24,13 @@ async def active(connection: AsyncConnection, item: ItemRecord) -> Row | None:
     return (await connection.execute(query)).one()
 
 
-async def activate(
-    connection: AsyncConnection, item: ItemRecord, document: dict[str, Any], origin: dict[str, Any]
-) -> None:
-    latest = await connection.scalar(
-        sa.select(sa.func.max(policies.c.version)).where(policies.c.item_id == item.id)
-    )
-    version = (latest or 0) + 1
-    await connection.execute(
-        policies.insert().values(
-            item_id=item.id, version=version, item_version=item.version, document=document, origin=origin
-        )
-    )
-    await items.update(connection, item.id, policy_version=version)
+async def latest_numbers(connection: AsyncConnection, item_ids: Sequence[int]) -> dict[int, int]:
+    """By item: its highest version, which need not be active."""
+    if not item_ids:
+        return {}
+    of_item = sa.select(sa.func.max(policies.c.version)).where(policies.c.item_id == items_table.c.id)
+    query = sa.select(items_table.c.id, of_item.scalar_subquery()).where(among(items_table.c.id, item_ids))
+    return {item_id: number or 0 for item_id, number in await connection.execute(query)}
 
 
 async def page(

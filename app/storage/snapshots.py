@@ -11,14 +11,13 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from app.storage.bulk import Row, Values, among, as_rows, given, insert_many
 from app.storage.tables import decisions, items, snapshots, waiting_orders
 
+_canonical = json.JSONEncoder(sort_keys=True, check_circular=False).encode
+
 
 def digest(document: dict[str, Any]) -> str:
     """The same for the same content: an ERP may list its open orders in any order. In bytea's notation."""
-    orders = sorted(json.dumps(order, sort_keys=True) for order in document.get("open_orders", []))
-    return (
-        "\\x"
-        + hashlib.sha256(json.dumps({**document, "open_orders": orders}, sort_keys=True).encode()).hexdigest()
-    )
+    orders = sorted(map(_canonical, document.get("open_orders", [])))
+    return "\\x" + hashlib.sha256(_canonical({**document, "open_orders": orders}).encode()).hexdigest()
 
 
 _WANTED = given(snapshots, ("item_id", "digest"))
@@ -45,16 +44,21 @@ _KNOWN = (
 
 async def known(connection: AsyncConnection, digests: dict[int, str]) -> dict[int, Row]:
     """By item: the stored snapshot with this digest, and any decision on it under the current versions."""
+    if not digests:
+        return {}
     rows = as_rows([{"item_id": item_id, "digest": value} for item_id, value in digests.items()])
     return {row.item_id: row for row in await connection.execute(_KNOWN, rows)}
 
 
 async def add(connection: AsyncConnection, rows: Values) -> dict[int, int]:
     """At most one for each item. Gives their ids by item."""
-    return {row.item_id: row.id for row in await insert_many(connection, snapshots, rows, "item_id", "id")}
+    added = await insert_many(connection, snapshots, rows, "item_id", "id")
+    return {row[0]: row[1] for row in added}
 
 
 async def waiting(connection: AsyncConnection, item_ids: Sequence[int]) -> dict[int, list[dict[str, Any]]]:
+    if not item_ids:
+        return {}
     query = sa.select(waiting_orders).where(among(waiting_orders.c.item_id, item_ids))
     return {row.item_id: row.document for row in await connection.execute(query)}
 

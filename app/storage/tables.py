@@ -54,6 +54,8 @@ items = sa.Table(
     sa.Column("words", TSVECTOR),
     # The latest snapshots' `as_of`, in seconds. Kept here so that a decision needs no query for them.
     sa.Column("snapshot_times", JSONB, nullable=False, server_default="[]"),
+    # What the time between them does to the policy's service. See `Cadence`.
+    sa.Column("cadence", JSONB),
     # The ERP cleared its reorder figures. Unlike one that never had a policy, a sync gives it none.
     sa.Column("policy_withdrawn", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.UniqueConstraint("sku", "location"),

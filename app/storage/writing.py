@@ -63,6 +63,11 @@ async def writing_in_bulk(
         yield connection
 
 
+def writing_batch(database: AsyncEngine, size: int) -> AbstractAsyncContextManager[AsyncConnection]:
+    """For a write to this many items, which are locked together."""
+    return writing(database) if size == 1 else writing_in_bulk(database, in_several_batches=False)
+
+
 async def keeping_alive(connection: AsyncConnection, work: Awaitable[T]) -> T:
     """For a calculation within a transaction, which the server would otherwise take for a frozen process."""
     running = asyncio.ensure_future(work)

@@ -36,3 +36,4 @@ def upgrade() -> None:
     op.execute("ALTER TABLE job_files ALTER content SET STORAGE EXTERNAL")
     for table, flag in (("items", "policy_withdrawn"), ("snapshots", "imported")):
         op.add_column(table, sa.Column(flag, sa.Boolean(), nullable=False, server_default=sa.false()))
+    op.add_column("items", sa.Column("cadence", JSONB()))

@@ -72,23 +72,40 @@ def _rounded(seconds: float) -> float:
 
 
 def of_cadence(item: Item, policy: Policy, moments: Sequence[float]) -> list[Notice]:
-    """A warning if the policy loses service by it. This runs with every decision, so it simulates nothing."""
-    kind, period = KINDS[policy.kind], policy.period(item)
-    if not (item.demand.mean and kind.simulated and (interval := missed_interval(item, period, moments))):
-        return []
-    if not (effect := _effect(item, policy, period, interval)):
-        return []
+    """A warning if the policy loses service by it."""
+    if (interval := unplanned_interval(item, policy, moments)) and (
+        effect := effect_of(item, policy, interval)
+    ):
+        return [too_rare(item, policy, interval, effect)]
+    return []
+
+
+def unplanned_interval(item: Item, policy: Policy, moments: Sequence[float]) -> float | None:
+    """The usual time between snapshots, if it is longer than the policy allows for and that can matter."""
+    if not (item.demand.mean and KINDS[policy.kind].simulated):
+        return None
+    return missed_interval(item, policy.period(item), moments)
+
+
+def too_rare(item: Item, policy: Policy, interval: float, effect: str) -> Notice:
+    period = policy.period(item)
     planned = f"every {_spoken(period, item)}" if period else "after every sale"
     message = (
         f"Snapshots come about every {_spoken(interval, item)}, but the policy takes stock to be checked "
         f"{planned}. {effect} For a matching policy, optimise again and allow for how often stock is "
         "reported (match_snapshots)."
     )
-    return [notice("snapshots_too_rare", message)]
+    return notice("snapshots_too_rare", message)
 
 
-def _effect(item: Item, policy: Policy, period: float, interval: float) -> str | None:
-    demand, kind, measure = item.demand, KINDS[policy.kind], targeted_measure(item)
+def effect_of(item: Item, policy: Policy, interval: float) -> str | None:
+    """A sentence on the service that is lost, if any. Decisions wait for this, so it simulates nothing."""
+    demand, kind, measure, period = (
+        item.demand,
+        KINDS[policy.kind],
+        targeted_measure(item),
+        policy.period(item),
+    )
     formula = kind.formulas.get("exact")
     if formula and not (kind.emergency or kind.loses_demand(item)):
         # Only service is wanted, and a decision needs no holding cost.

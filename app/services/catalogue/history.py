@@ -51,8 +51,12 @@ async def _stored(database: AsyncEngine, key: Key) -> tuple[ItemState, History |
 async def with_history(database: AsyncEngine, key: Key) -> tuple[ItemState, History]:
     state, history = await _stored(database, key)
     if history is None:
-        raise ConflictError(f"The item {key.sku!r} has no demand history. Import one.")
+        raise no_history(key)
     return state, history
+
+
+def no_history(key: Key) -> ConflictError:
+    return ConflictError(f"The item {key.sku!r} has no demand history. Import one.")
 
 
 async def get_history(database: AsyncEngine, key: Key) -> StoredHistory:

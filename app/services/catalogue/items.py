@@ -5,8 +5,8 @@ from functools import partial
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from app.inventory.item import Item
-from app.services.catalogue.records import StoredItem, document_of, existing, stored_item
-from app.services.decisions.posting import decide_again
+from app.services.catalogue.records import StoredItem, existing, stored_item
+from app.services.catalogue.versions import store_versions
 from app.services.paging import Page, Paging
 from app.services.preconditions import UNCONDITIONAL, Precondition
 from app.storage import decisions, histories, items, snapshots
@@ -28,11 +28,8 @@ async def put_item(
 
 async def store_version(connection: AsyncConnection, state: ItemState, item: Item) -> ItemState:
     """Give the locked item a new version if it differs. Gives its state."""
-    document, key = document_of(item), state.key
-    if not state.deleted and document == state.document:
-        return state
-    await items.add_version(connection, state, document)
-    return (await decide_again(connection, [key]))[key]
+    [stored] = await store_versions(connection, [(state, item)])
+    return stored
 
 
 async def get_item(database: AsyncEngine, key: Key) -> StoredItem:
@@ -46,7 +43,13 @@ async def delete_item(database: AsyncEngine, key: Key, condition: Precondition =
         state = existing(await items.lock(connection, key), key)
         condition.check(stored_item(state).etag)
         await items.update(
-            connection, state.id, deleted=True, policy_version=None, snapshot_id=None, snapshot_times=[]
+            connection,
+            state.id,
+            deleted=True,
+            policy_version=None,
+            snapshot_id=None,
+            snapshot_times=[],
+            policy_withdrawn=False,
         )
         await decisions.withdraw_current(connection, [state.id])
         await snapshots.drop_waiting(connection, [state.id])

@@ -15,30 +15,25 @@ from app.services.catalogue.records import (
     policy_from,
     policy_version,
 )
-from app.services.decisions.posting import decide_again
+from app.services.catalogue.versions import Choice, activate_policies
 from app.services.errors import ConflictError, NotFoundError
 from app.services.paging import Page, Paging
 from app.services.preconditions import UNCONDITIONAL, Precondition
 from app.storage import items, policies
-from app.storage.items import ItemRecord, Key
+from app.storage.items import ItemState, Key
 from app.storage.writing import writing
 
 
 async def activate(
-    connection: AsyncConnection, item: ItemRecord, policy: Policy, origin: Origin
+    connection: AsyncConnection, item: ItemState, policy: Policy, origin: Origin
 ) -> PolicyVersion:
     """Make the policy the locked item's active one.
 
     The same policy for the same item version adds no version.
     """
     Draft.model_validate(item.document).require_fit(policy)
+    [item] = await activate_policies(connection, [Choice(item, policy, origin)])
     active = await policies.active(connection, item)
-    if not (active and active.item_version == item.version and policy_from(active.document) == policy):
-        await policies.activate(
-            connection, item, policy.model_dump(mode="json"), origin.model_dump(mode="json")
-        )
-        [item] = (await decide_again(connection, [item.key])).values()
-        active = await policies.active(connection, item)
     assert active is not None
     return policy_version(active, item)
 

@@ -12,7 +12,7 @@ from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.errors import InputError
 from app.services.catalogue.records import existing, item_in, policy_from
 from app.services.compute import DECISION_OPERATIONS, each, in_thread
-from app.services.decisions.posting import decision_for
+from app.services.decisions.deciding import decision_for
 from app.services.decisions.records import StoredDecision, stored_decision
 from app.services.errors import ConflictError, NotFoundError
 from app.services.paging import Page, Paging

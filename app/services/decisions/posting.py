@@ -1,23 +1,26 @@
 """Store snapshots and decide them, for one item or many. The caller holds the items' locks."""
 
-from collections.abc import Mapping, Sequence
+import asyncio
+from collections.abc import AsyncIterable, AsyncIterator, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any, NamedTuple
 
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from app.inventory.decisions.decide import decide
 from app.inventory.decisions.decision import Decision
 from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.errors import InputError
-from app.inventory.planning.cadence import of_cadence, with_moment
-from app.inventory.results import notice
-from app.services.catalogue.records import item_in, policy_from
+from app.inventory.planning.cadence import with_moment
 from app.services.compute import each
+from app.services.decisions.deciding import Verdict, decision_for, verdict_on
 from app.services.decisions.results import Decided, Refused, Result, Undecided
 from app.storage import decisions, items, snapshots
+from app.storage.bulk import Row
 from app.storage.items import ItemState, Key
 from app.storage.writing import keeping_alive
+
+__all__ = ["Posting", "decide_again", "decide_states", "decision_for", "post", "post_files"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,19 +34,35 @@ class Posting:
     """It becomes current whatever the date of the current one, which may be a mistake."""
 
 
-def decision_for(state: ItemState, snapshot: Snapshot) -> Decision:
-    if state.policy is None:
-        raise InputError("policy", "The item has none yet. Set one, or optimise the item")
-    item, policy = item_in(state), policy_from(state.policy.document)
-    decision = decide(item, policy, snapshot)
-    warnings = of_cadence(item, policy, with_moment(state.snapshot_times, snapshot.as_of))
-    if state.has_stale_policy:
-        message = (
-            f"The policy was made for version {state.policy.item_version} of the item, which is now at "
-            f"version {state.version}."
-        )
-        warnings.append(notice("policy_stale", message))
-    return decision.model_copy(update={"warnings": [*decision.warnings, *warnings]}) if warnings else decision
+class _Content(NamedTuple):
+    document: dict[str, Any]
+    digest: str
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """Postings on their way. All dictionaries are by item id."""
+
+    postings: dict[int, Posting]
+    contents: dict[int, _Content]
+    known: dict[int, Row]
+    """The snapshots that are stored already, each with any decision under the item's current versions."""
+
+    async def decide(self) -> dict[int, Verdict | InputError]:
+        undecided = [
+            one for item, one in self.postings.items() if not (item in self.known and self.known[item].id)
+        ]
+        verdicts = await each(lambda one: verdict_on(one.state, one.snapshot), undecided)
+        return {one.state.id: verdict for one, verdict in zip(undecided, verdicts, strict=True)}
+
+
+async def _looked_up(connection: AsyncConnection, postings: Sequence[Posting]) -> _Batch:
+    contents = {}
+    for one in postings:
+        document = one.snapshot.model_dump(mode="json", exclude_defaults=True)
+        contents[one.state.id] = _Content(document, snapshots.digest(document))
+    known = await snapshots.known(connection, {item: content.digest for item, content in contents.items()})
+    return _Batch({one.state.id: one for one in postings}, contents, known)
 
 
 async def post(
@@ -54,53 +73,87 @@ async def post(
     At the moment of the current snapshot, new content is a correction and content seen before is a late
     retry. With `corrects`, that is a correction too.
     """
-    if not postings:
-        return []
-    # All dictionaries here are by item id.
-    by_item = {one.state.id: one for one in postings}
-    documents = {
-        item: one.snapshot.model_dump(mode="json", exclude_defaults=True) for item, one in by_item.items()
-    }
-    digests = {item: snapshots.digest(document) for item, document in documents.items()}
-    known = await snapshots.known(connection, digests)
-    logged = {item: row for item, row in known.items() if row.id}
+    batch = await _looked_up(connection, postings)
+    verdicts = await keeping_alive(connection, batch.decide())
+    return await _store(connection, batch, verdicts, corrects=corrects, imported=False)
 
-    undecided = [item for item in by_item if item not in logged]
-    deciding = each(lambda item: decision_for(by_item[item].state, by_item[item].snapshot), undecided)
-    outcomes = dict(zip(undecided, await keeping_alive(connection, deciding), strict=True))
 
+async def post_files(
+    connection: AsyncConnection, batches: AsyncIterable[Sequence[Posting]]
+) -> AsyncIterator[list[Result]]:
+    """Like `post` with `corrects`, for snapshots made from files. No two batches may share an item.
+
+    Each batch is decided while the database stores the one before it.
+    """
+    waiting: tuple[_Batch, dict[int, Verdict | InputError]] | None = None
+    async for postings in batches:
+        batch = await _looked_up(connection, postings)
+        deciding = asyncio.ensure_future(batch.decide())
+        try:
+            if waiting:
+                yield await _store(connection, *waiting, corrects=True, imported=True)
+            waiting = batch, await keeping_alive(connection, deciding)
+        finally:
+            deciding.cancel()
+    if waiting:
+        yield await _store(connection, *waiting, corrects=True, imported=True)
+
+
+async def _store(
+    connection: AsyncConnection,
+    batch: _Batch,
+    verdicts: dict[int, Verdict | InputError],
+    *,
+    corrects: bool,
+    imported: bool,
+) -> list[Result]:
+    known = batch.known
     new = [
-        {"item_id": item, "as_of": one.snapshot.as_of, "digest": digests[item], "document": documents[item]}
-        for item, one in by_item.items()
-        if item not in known and not _blames_snapshot(outcomes[item])
+        {
+            "item_id": item,
+            "as_of": batch.postings[item].snapshot.as_of,
+            "digest": content.digest,
+            "document": content.document,
+            "imported": imported,
+        }
+        for item, content in batch.contents.items()
+        if item not in known and not _blames_snapshot(verdicts[item])
     ]
-    snapshot_ids = {item: row.snapshot_id for item, row in known.items()} | await snapshots.add(
-        connection, new
-    )
+    snapshot_ids = {item: row.snapshot_id for item, row in known.items()}
+    snapshot_ids |= await snapshots.add(connection, new)
     made = [
-        (by_item[item].state, snapshot_ids[item], outcome)
-        for item, outcome in outcomes.items()
-        if isinstance(outcome, Decision)
+        (batch.postings[item].state, snapshot_ids[item], verdict.decision)
+        for item, verdict in verdicts.items()
+        if isinstance(verdict, Verdict)
     ]
-    logged |= await decisions.add(connection, made)
+    logged = await decisions.add(connection, made)
 
     def result(item: int, one: Posting) -> Result:
-        outcome = outcomes[item] if item in outcomes else Decision.model_validate(logged[item].document)
-        if isinstance(outcome, InputError) and item not in snapshot_ids:
-            return Refused(outcome)
+        verdict = verdicts.get(item)
+        if isinstance(verdict, InputError) and item not in snapshot_ids:
+            return Refused(verdict)
         wins_tie = item not in known or corrects or snapshot_ids[item] == one.state.snapshot_id
         stored = one.state, snapshot_ids[item], _becomes_current(one, wins_tie)
-        if isinstance(outcome, InputError):
-            return Undecided(*stored, outcome)
-        return Decided(*stored, outcome, logged[item].id, logged[item].created_at, logged[item].created_by)
+        if isinstance(verdict, InputError):
+            return Undecided(*stored, verdict)
+        if verdict:
+            return Decided(*stored, verdict.decision, *logged[item])
+        row = known[item]
+        return Decided(*stored, Decision.model_validate(row.document), row.id, row.created_at, row.created_by)
 
-    results = [result(item, one) for item, one in by_item.items()]
+    results = [result(item, one) for item, one in batch.postings.items()]
     current = [one for one in results if not isinstance(one, Refused) and one.current]
-    await _make_current(connection, current, {item: one.snapshot.as_of for item, one in by_item.items()})
+    moves = [
+        _move(one, batch.postings[one.state.id].snapshot.as_of, verdicts.get(one.state.id))
+        for one in current
+        if one.replaces_current
+    ]
+    await items.update_all(connection, moves)
+    await _make_current(connection, current)
     return results
 
 
-def _blames_snapshot(outcome: Decision | InputError) -> bool:
+def _blames_snapshot(outcome: Verdict | InputError) -> bool:
     return isinstance(outcome, InputError) and outcome.field.startswith("snapshot")
 
 
@@ -114,19 +167,20 @@ def _becomes_current(posting: Posting, wins_tie: bool) -> bool:
     )
 
 
-async def _make_current(
-    connection: AsyncConnection, results: Sequence[Decided | Undecided], as_of: Mapping[int, datetime]
-) -> None:
-    moved = [
-        {
-            "id": one.state.id,
-            "snapshot_id": one.snapshot_id,
-            "snapshot_times": with_moment(one.state.snapshot_times, as_of[one.state.id]),
-        }
-        for one in results
-        if one.replaces_current
-    ]
-    await items.update_all(connection, moved)
+def _move(
+    result: Decided | Undecided, as_of: datetime, verdict: Verdict | InputError | None
+) -> dict[str, Any]:
+    """The columns of `items` that follow its current snapshot."""
+    state = result.state
+    return {
+        "id": state.id,
+        "snapshot_id": result.snapshot_id,
+        "snapshot_times": with_moment(state.snapshot_times, as_of),
+        "cadence": verdict.cadence if isinstance(verdict, Verdict) else state.cadence,
+    }
+
+
+async def _make_current(connection: AsyncConnection, results: Sequence[Decided | Undecided]) -> None:
     await snapshots.drop_waiting(connection, [one.state.id for one in results if one.state.snapshot is None])
     await decisions.make_current(
         connection,
@@ -138,13 +192,20 @@ async def _make_current(
     )
 
 
-async def decide_again(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Key, ItemState]:
-    """After a change to items or their policies, decide their latest snapshots anew. Gives their states."""
-    states = await items.states(connection, keys)
+async def decide_states(connection: AsyncConnection, states: Iterable[ItemState]) -> None:
+    """After a change to locked items or their policies, decide their latest snapshots anew.
+
+    The states must be those after the change.
+    """
     postings = [
-        Posting(state, Snapshot.model_validate(state.snapshot.document))
-        for state in states.values()
-        if state.snapshot
+        Posting(state, Snapshot.model_validate(state.snapshot.document)) for state in states if state.snapshot
     ]
-    await post(connection, postings)
+    if postings:
+        await post(connection, postings)
+
+
+async def decide_again(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Key, ItemState]:
+    """`decide_states` for a caller that does not have the states. Gives them."""
+    states = await items.states(connection, keys)
+    await decide_states(connection, states.values())
     return states

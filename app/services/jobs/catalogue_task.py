@@ -1,8 +1,8 @@
 """Jobs that do the same for many stored items, in shares that any worker can take."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, ClassVar
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, TypeVar
 from uuid import UUID
 
 from sqlalchemy.ext.asyncio import AsyncEngine
@@ -11,13 +11,18 @@ from app.inventory import work
 from app.inventory.errors import FieldError, InputError
 from app.inventory.fields import Model, Name
 from app.inventory.results import Notice
+from app.services.compute import in_thread
 from app.services.jobs.task import Task
 from app.services.problems import REFUSALS, problem_of
 from app.storage import items
 from app.storage.items import Key
 
-_LARGEST_SHARE = 50
+A = TypeVar("A")
+T = TypeVar("T")
+
 _FEWEST_SHARES = 32
+# A share costs about as much as solving ten items, and holds up the next job until it is done.
+QUICK_SHARES, SLOW_SHARES = (200, 500), (1, 50)
 
 
 class ItemOutcome(Model):
@@ -38,6 +43,36 @@ class _Share(Model):
     items: list[dict[str, Any]]
 
 
+async def each_item(
+    calculation: Callable[[A], T], subjects: Sequence[A], meter: work.Meter
+) -> list[T | Exception]:
+    """Each subject's result, or its refusal. Each has the whole budget, and its slice of the progress."""
+
+    def outcome(index: int, subject: A) -> T | Exception:
+        meter.spent = 0.0
+        try:
+            with work.stage(index / len(subjects), (index + 1) / len(subjects)):
+                return calculation(subject)
+        except REFUSALS as refusal:
+            # Its frames would keep the calculation's arrays alive.
+            return refusal.with_traceback(None)
+
+    return await in_thread(lambda: [outcome(*pair) for pair in enumerate(subjects)], meter)
+
+
+def only(outcomes: Sequence[T | Exception]) -> T:
+    """For a request about one item: its result, or its refusal raised."""
+    [outcome] = outcomes
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome
+
+
+def error_of(refusal: Exception) -> FieldError:
+    problem = problem_of(refusal)
+    return problem.errors[0] if problem.errors else FieldError(field="sku", message=problem.detail)
+
+
 class CatalogueTask(Task):
     outcome: ClassVar[type[ItemOutcome]]
     counted: ClassVar[str]
@@ -48,8 +83,15 @@ class CatalogueTask(Task):
     location: Name | None = None
     """Only this location's items."""
 
-    async def for_item(self, database: AsyncEngine, key: Key, meter: work.Meter) -> dict[str, Any]:
-        """The fields of the item's outcome; others are dropped."""
+    @property
+    def share_sizes(self) -> tuple[int, int]:
+        """The fewest and the most items in a share."""
+        return QUICK_SHARES
+
+    async def for_items(
+        self, database: AsyncEngine, keys: Sequence[Key], meter: work.Meter
+    ) -> Sequence[dict[str, Any] | Exception]:
+        """For each item, its refusal or the fields of its outcome. Other fields are dropped."""
         raise NotImplementedError
 
     async def plan(self, database: AsyncEngine) -> Sequence[Any]:
@@ -58,29 +100,16 @@ class CatalogueTask(Task):
             keys = await items.keys(connection, self.group, self.location)
         if not keys and (self.group or self.location):
             raise InputError("group" if self.group else "location", "No stored item matches")
-        size = min(_LARGEST_SHARE, max(1, math.ceil(len(keys) / _FEWEST_SHARES)))
+        fewest, most = self.share_sizes
+        size = min(most, max(fewest, math.ceil(len(keys) / _FEWEST_SHARES)))
         return [keys[start : start + size] for start in range(0, len(keys), size)] or [[]]
 
     async def run(self, database: AsyncEngine, share: Any, meter: work.Meter) -> Model:
-        outcomes = []
-        for index, (sku, location) in enumerate(share):
-            meter.check()
-            # Each item has the whole budget, and its slice of the progress.
-            meter.spent, meter.span = 0.0, (index / len(share), (index + 1) / len(share))
-            try:
-                found = await self.for_item(database, Key(sku, location), meter)
-            except REFUSALS as refusal:
-                problem = problem_of(refusal)
-                found = {
-                    "error": problem.errors[0]
-                    if problem.errors
-                    else FieldError(field="sku", message=problem.detail)
-                }
-            fields = {name: value for name, value in found.items() if name in self.outcome.model_fields}
-            outcomes.append(
-                self.outcome(**{**fields, "sku": sku, "location": location}).model_dump(mode="json")
-            )
-            meter.report(1.0)
+        keys, outcomes = [Key(*key) for key in share], []
+        for key, found in zip(keys, await self.for_items(database, keys, meter), strict=True):
+            given = {"error": error_of(found)} if isinstance(found, Exception) else found
+            fields = {name: given[name] for name in self.outcome.model_fields if name in given}
+            outcomes.append(self.outcome(**fields | key._asdict()).model_dump(mode="json"))
         return _Share(items=outcomes)
 
     def combine(self, results: list[Any], job_id: UUID) -> Any:

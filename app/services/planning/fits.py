@@ -1,7 +1,8 @@
 """Fit demand to a history that comes with the request, or to stored ones."""
 
+from collections.abc import Sequence
 from datetime import datetime, tzinfo
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 from sqlalchemy.ext.asyncio import AsyncEngine
@@ -14,16 +15,15 @@ from app.inventory.history.fitting import Fit, fit
 from app.inventory.history.record import History, Period, day_of, period_of
 from app.inventory.item import DAYS, LONGEST_YEARS, TimeUnit
 from app.inventory.results import notice
-from app.services.catalogue.history import Dates, with_history
-from app.services.catalogue.items import store_version
+from app.services.catalogue.history import Dates, no_history
 from app.services.catalogue.records import Draft, existing
-from app.services.compute import in_thread
+from app.services.catalogue.versions import store_versions
 from app.services.errors import ConflictError
-from app.services.jobs.catalogue_task import CatalogueTask, ItemOutcome, Tally
+from app.services.jobs.catalogue_task import CatalogueTask, ItemOutcome, Tally, each_item, only
 from app.services.jobs.task import Task
-from app.storage import items
-from app.storage.items import Key
-from app.storage.writing import writing
+from app.storage import histories, items
+from app.storage.items import ItemState, Key
+from app.storage.writing import writing_batch
 
 
 class Sale(Model):
@@ -94,6 +94,13 @@ class StoredFit(Fit):
     """Whether the item now has this demand."""
 
 
+class Fitted(NamedTuple):
+    state: ItemState
+    fit: Fit
+    item: Draft | None
+    """With the fitted demand, if there is any."""
+
+
 class Fitting(Dates):
     look_ahead: bool = True
     """Weight recent demand more, and widen the deviation by what is unknown about the rate.
@@ -105,25 +112,54 @@ class Fitting(Dates):
     apply: bool = True
     """Store the result as the item's demand. False only shows it."""
 
-    async def fit_item(self, database: AsyncEngine, key: Key, meter: work.Meter) -> StoredFit:
-        self.require_order()
-        before, history = await with_history(database, key)
-        item = Draft.model_validate(before.document)
+    def fit_to(self, state: ItemState, history: dict[str, Any] | None) -> Fitted:
+        if history is None:
+            raise no_history(state.key)
+        item, used = Draft.model_validate(state.document), History.from_document(history)
         horizon = item.regular.lead_time + item.review_period
-        found = await in_thread(
-            lambda: fit(
-                history.between(self.start, self.end), item.time_unit, horizon, self.look_ahead, self.drift
-            ),
-            meter,
+        found = fit(used.between(self.start, self.end), item.time_unit, horizon, self.look_ahead, self.drift)
+        return Fitted(
+            state, found, item.model_copy(update={"demand": found.demand}) if found.demand else None
         )
-        applied = self.apply and found.demand is not None
-        if applied:
-            async with writing(database) as connection:
-                now = existing(await items.lock(connection, key), key)
-                if now.version != before.version:
-                    raise ConflictError("The item changed during the fit. Fit it again.")
-                await store_version(connection, now, item.model_copy(update={"demand": found.demand}))
-        return StoredFit(**dict(found), applied=applied)
+
+    async def fit_items(
+        self, database: AsyncEngine, keys: Sequence[Key], meter: work.Meter
+    ) -> list[StoredFit | Exception]:
+        """No lock is held while fitting, so a result is stored only if its item has not changed since."""
+        self.require_order()
+        async with database.connect() as connection:
+            states = await items.states(connection, keys)
+            stored = await histories.of_items(connection, [state.id for state in states.values()])
+
+        def calculation(key: Key) -> Fitted:
+            state = existing(states.get(key), key)
+            return self.fit_to(state, stored.pop(state.id, None))
+
+        outcomes = await each_item(calculation, keys, meter)
+        fitted = [one for one in outcomes if isinstance(one, Fitted) and one.item and self.apply]
+        applied = await _apply(database, fitted) if fitted else set()
+
+        def answer(one: Fitted) -> StoredFit | Exception:
+            if one.item and self.apply and one.state.id not in applied:
+                return ConflictError("The item changed during the fit. Fit it again.")
+            return StoredFit.model_construct(**dict(one.fit), applied=one.state.id in applied)
+
+        return [one if isinstance(one, Exception) else answer(one) for one in outcomes]
+
+    async def fit_item(self, database: AsyncEngine, key: Key, meter: work.Meter) -> StoredFit:
+        return only(await self.fit_items(database, [key], meter))
+
+
+async def _apply(database: AsyncEngine, fitted: Sequence[Fitted]) -> set[int]:
+    """Gives the ids of the items that now have their fitted demand."""
+    async with writing_batch(database, len(fitted)) as connection:
+        states = await items.lock_all(connection, [one.state.key for one in fitted])
+        changes = [
+            (now, one.item)
+            for one in fitted
+            if one.item and not (now := states[one.state.key]).deleted and now.version == one.state.version
+        ]
+        return {state.id for state in await store_versions(connection, changes)}
 
 
 class FitItem(Fitting, Task):
@@ -157,7 +193,14 @@ class FitCatalogue(Fitting, CatalogueTask):
     def check(self) -> None:
         self.require_order()
 
-    async def for_item(self, database: AsyncEngine, key: Key, meter: work.Meter) -> dict[str, Any]:
-        found = await self.fit_item(database, key, meter)
-        unfit = None if found.demand else FieldError(field="history", message=found.reason)
-        return {**found.model_dump(mode="json"), "error": unfit}
+    async def for_items(
+        self, database: AsyncEngine, keys: Sequence[Key], meter: work.Meter
+    ) -> Sequence[dict[str, Any] | Exception]:
+        found = await self.fit_items(database, keys, meter)
+        return [one if isinstance(one, Exception) else _outcome(one) for one in found]
+
+
+def _outcome(found: StoredFit) -> dict[str, Any]:
+    if found.demand is None:
+        return dict(found) | {"error": FieldError(field="history", message=found.reason)}
+    return dict(found) | {"demand": found.demand.model_dump(mode="json")}

@@ -1,6 +1,7 @@
 """Solve for stored items, one or many, and activate the results."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field
@@ -9,6 +10,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 from app.inventory import work
 from app.inventory.errors import read_as
 from app.inventory.fields import Model
+from app.inventory.item import Item
 from app.inventory.planning.answers import Solution
 from app.inventory.planning.cadence import matched, of_cadence
 from app.inventory.planning.evaluation import require_costs
@@ -16,20 +18,30 @@ from app.inventory.planning.practice import reviewed_every
 from app.inventory.planning.recommendation.answers import Recommendation, RecommendOptions
 from app.inventory.planning.recommendation.recommend import check_recommendable, recommend
 from app.inventory.planning.solving import solve
-from app.inventory.policies.kind import Policy
+from app.inventory.policies.kind import TUNED, Policy
 from app.inventory.policies.options import SolveOptions
 from app.inventory.policies.registry import KINDS, AnyPolicy, options_for
-from app.inventory.results import Performance, notice
+from app.inventory.results import Notice, Performance, notice
 from app.services.catalogue.policies import activate
-from app.services.catalogue.records import Origin, PolicyVersion, document_of, existing, item_in, policy_from
-from app.services.compute import in_thread
-from app.services.jobs.catalogue_task import CatalogueTask, ItemOutcome, Tally
+from app.services.catalogue.records import Origin, PolicyVersion, existing, item_in, policy_from
+from app.services.catalogue.versions import Choice, activate_policies, store_versions
+from app.services.jobs.catalogue_task import (
+    QUICK_SHARES,
+    SLOW_SHARES,
+    CatalogueTask,
+    ItemOutcome,
+    Tally,
+    each_item,
+    only,
+)
 from app.services.jobs.task import Task
 from app.storage import items
 from app.storage.items import ItemState, Key
-from app.storage.writing import writing
+from app.storage.writing import writing_batch
 
 BEST = "best"
+_CHANGED = "The item or its policy changed during the calculation, so this policy was not activated."
+_SIMULATING = (TUNED, "add_on", "published_grid")
 if TYPE_CHECKING:
     KindOrBest = str
 else:
@@ -61,9 +73,51 @@ async def activate_for(
     """Activate the policy, together with the review period that it was made for if that is a new one."""
     if review_period:
         item = reviewed_every(item_in(state), review_period)
-        await items.add_version(connection, state, document_of(item))
-        state = existing(await items.find(connection, state.key), state.key)
+        [state] = await store_versions(connection, [(state, item)], decide=False)
     return await activate(connection, state, policy, origin)
+
+
+@dataclass(frozen=True)
+class Solved:
+    state: ItemState
+    found: Solution | Recommendation
+    origin: Origin
+    matched_item: Item | None
+    """The item with the review period that the policy is for, where that is not its own."""
+
+    def answer(self, version: int | None, *more: Notice) -> StoredSolution | StoredRecommendation:
+        """`version` is the one under which the policy is active."""
+        model = StoredRecommendation if isinstance(self.found, Recommendation) else StoredSolution
+        return model(
+            **{**dict(self.found), "warnings": [*self.origin.warnings, *more], **self.state.key._asdict()},
+            item_version=self.state.version + bool(self.matched_item and version),
+            activated=version is not None,
+            policy_version=version,
+            matched_review_period=self.matched_item and self.matched_item.review_period,
+        )
+
+
+async def activate_solved(
+    connection: AsyncConnection, solved: Sequence[Solved], *, decide: bool = True
+) -> list[ItemState]:
+    """As `activate_policies`, with the review periods that were matched. The states must be locked ones."""
+    matching = [(one.state, one.matched_item) for one in solved if one.matched_item]
+    states = {state.id: state for state in await store_versions(connection, matching, decide=False)}
+    choices = [Choice(states.get(one.state.id, one.state), one.found.policy, one.origin) for one in solved]
+    return await activate_policies(connection, choices, decide=decide)
+
+
+async def _activate(database: AsyncEngine, solved: Sequence[Solved]) -> dict[int, int | None]:
+    """Gives the policy versions by item id, for the items that have not changed meanwhile."""
+    async with writing_batch(database, len(solved)) as connection:
+        states = await items.lock_all(connection, [one.state.key for one in solved])
+        unchanged = [
+            replace(one, state=now)
+            for one in solved
+            if not (now := states[one.state.key]).deleted
+            and (now.version, now.policy_version) == (one.state.version, one.state.policy_version)
+        ]
+        return {state.id: state.policy_version for state in await activate_solved(connection, unchanged)}
 
 
 class Optimization(Model):
@@ -84,48 +138,44 @@ class Optimization(Model):
             return read_as(RecommendOptions, self.options, "options")
         return options_for(self.kind, self.options)
 
+    def solve_for(self, state: ItemState) -> Solved:
+        stored, settings = item_in(state), self.settings()
+        item = matched(stored, state.snapshot_times) if self.match_snapshots else stored
+        found: Solution | Recommendation
+        if isinstance(settings, RecommendOptions):
+            found = recommend(item, settings, policy_from(state.policy.document) if state.policy else None)
+        else:
+            found = solve(self.kind, item, settings)
+        origin = Origin(
+            method=found.method,
+            options=self.options,
+            performance=found.performance,
+            warnings=[*found.warnings, *of_cadence(item, found.policy, state.snapshot_times)],
+        )
+        return Solved(state, found, origin, None if item is stored else item)
+
+    async def apply_to(
+        self, database: AsyncEngine, keys: Sequence[Key], meter: work.Meter
+    ) -> list[StoredSolution | StoredRecommendation | Exception]:
+        """No lock is held while solving, so a result is activated only if nothing has changed since."""
+        async with database.connect() as connection:
+            states = await items.states(connection, keys)
+        outcomes = await each_item(lambda key: self.solve_for(existing(states.get(key), key)), keys, meter)
+        solved = [one for one in outcomes if isinstance(one, Solved) and self.activate]
+        meter.check()
+        versions = await _activate(database, solved) if solved else {}
+
+        def answer(one: Solved) -> StoredSolution | StoredRecommendation:
+            if self.activate and one.state.id not in versions:
+                return one.answer(None, notice("item_changed", _CHANGED))
+            return one.answer(versions.get(one.state.id))
+
+        return [one if isinstance(one, Exception) else answer(one) for one in outcomes]
+
     async def apply(
         self, database: AsyncEngine, key: Key, meter: work.Meter
     ) -> StoredSolution | StoredRecommendation:
-        """No lock is held while solving, so the result is activated only if nothing has changed since."""
-        async with database.connect() as connection:
-            before = existing(await items.find(connection, key), key)
-        stored, settings = item_in(before), self.settings()
-        item = matched(stored, before.snapshot_times) if self.match_snapshots else stored
-        period = None if item is stored else item.review_period
-
-        def calculation() -> Solution | Recommendation:
-            if isinstance(settings, RecommendOptions):
-                return recommend(
-                    item, settings, policy_from(before.policy.document) if before.policy else None
-                )
-            return solve(self.kind, item, settings)
-
-        found, version = await in_thread(calculation, meter), None
-        warnings = [*found.warnings, *of_cadence(item, found.policy, before.snapshot_times)]
-        if self.activate:
-            meter.check()
-            origin = Origin(
-                method=found.method, options=self.options, performance=found.performance, warnings=warnings
-            )
-            async with writing(database) as connection:
-                now = existing(await items.lock(connection, key), key)
-                if (now.version, now.policy_version) == (before.version, before.policy_version):
-                    version = (await activate_for(period, connection, now, found.policy, origin)).version
-                else:
-                    message = (
-                        "The item or its policy changed during the calculation, so this policy was "
-                        "not activated."
-                    )
-                    warnings = [*warnings, notice("item_changed", message)]
-        answer = StoredRecommendation if isinstance(found, Recommendation) else StoredSolution
-        return answer(
-            **{**dict(found), "warnings": warnings, **key._asdict()},
-            item_version=before.version + bool(period and version),
-            activated=version is not None,
-            policy_version=version,
-            matched_review_period=period,
-        )
+        return only(await self.apply_to(database, [key], meter))
 
 
 class OptimizeItem(Optimization, Task):
@@ -173,7 +223,18 @@ class OptimizeCatalogue(Optimization, CatalogueTask):
     def check(self) -> None:
         self.settings()
 
-    async def for_item(self, database: AsyncEngine, key: Key, meter: work.Meter) -> dict[str, Any]:
-        found = await self.apply(database, key, meter)
-        compared = found.active if isinstance(found, Recommendation) else None
-        return {**dict(found), "saving_against_active": compared.saving if compared else None}
+    @property
+    def share_sizes(self) -> tuple[int, int]:
+        method = TUNED if self.kind == BEST else self.options.get("method") or KINDS[self.kind].methods[0]
+        return SLOW_SHARES if method in _SIMULATING else QUICK_SHARES
+
+    async def for_items(
+        self, database: AsyncEngine, keys: Sequence[Key], meter: work.Meter
+    ) -> Sequence[dict[str, Any] | Exception]:
+        found = await self.apply_to(database, keys, meter)
+        return [one if isinstance(one, Exception) else _outcome(one) for one in found]
+
+
+def _outcome(found: StoredSolution | StoredRecommendation) -> dict[str, Any]:
+    compared = found.active if isinstance(found, Recommendation) else None
+    return {**dict(found), "saving_against_active": compared.saving if compared else None}

@@ -17,7 +17,7 @@ def test_the_best_kind_is_compared_with_the_active_policy(client, path):
     assert answer["policy"].items() <= client.get(f"{path}/policy").json().items()
 
 
-def test_a_group_is_optimised_in_shares_and_a_bad_item_spoils_nothing(client, name):
+def test_a_group_is_optimised_and_a_bad_item_spoils_nothing(client, name):
     for number in range(40):
         client.put(
             f"/v1/items/{name}-{number:02}",

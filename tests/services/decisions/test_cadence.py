@@ -44,6 +44,18 @@ def test_nightly_snapshots_are_noticed_and_the_matching_policy_is_offered(client
     assert (decision["policy_version"], codes(decision)) == (taken["policy_version"], set())
 
 
+def test_the_remembered_effect_is_used_only_while_policy_and_interval_stay(client, nightly):
+    path, decisions = nightly
+
+    def warning_on(night):
+        return client.post(f"{path}/snapshots", json=stock(150) | {"as_of": day(night)}).json()["warnings"]
+
+    assert warning_on(4) == decisions[-1]["warnings"] != []
+    client.put(f"{path}/policy", json={"kind": "rq", "reorder_point": 400, "order_quantity": 50})
+    assert warning_on(5) == []
+    assert "every 14 days" in [warning_on(5 + 14 * number) for number in range(1, 5)][-1][0]["message"]
+
+
 def test_optimising_without_matching_warns_and_changes_no_item(client, nightly):
     path, _ = nightly
     assert "snapshots_too_rare" in codes(
