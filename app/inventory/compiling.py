@@ -1,16 +1,42 @@
 """numba, with the options and the cache that all compiled code here uses."""
 
+import hashlib
 import logging
 import warnings
 from collections.abc import Callable
-from typing import Any
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
 
 from numba.core.errors import NumbaExperimentalFeatureWarning
+from numba.extending import register_jitable
 
 logger = logging.getLogger(__name__)
 
 # Without numba's runtime, arrays pass between functions with no reference counting.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def jitable(function: _Function) -> _Function:
+    """Python calls it as it stands, and compiled code may call it too."""
+    register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function)
+    return function
+
+
+@cache
+def fingerprint_of(*patterns: str) -> str:
+    """numba's cache watches only the compiled function's own file, but its key includes the closure.
+
+    With this in the closure, an edit to any of these files compiles again instead of running the old code.
+    """
+    digest = hashlib.sha256()
+    for pattern in patterns:
+        for source in sorted(Path(__file__).parent.glob(pattern)):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()
 
 
 def compiled(compiler: Any, signature: Any, function: Callable[..., Any], **options: Any) -> Any:

@@ -1,11 +1,13 @@
 """An item: its demand, sources, costs and service target, all in one time unit."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic_core import PydanticKnownError
 
 from app.inventory.demand.distributions import Distribution
+from app.inventory.demand.forecast import Forecast
 from app.inventory.demand.models import Demand, FlowingDemand
 from app.inventory.errors import InputError
 from app.inventory.fields import Amount, Model, Name, Number, Positive, Text, invalid
@@ -93,14 +95,25 @@ class Service(Model):
     """A fraction, such as 0.95. It is a constraint on top of the costs."""
 
 
+def _without_default(schema: dict[str, Any]) -> None:
+    schema.pop("default", None)
+
+
 class Item(Model):
+    may_lack_demand: ClassVar[bool] = False
+
     description: Text | None = None
     group: Name | None = None
     status: Status = "active"
     """Only an `active` item is replenished. Decisions on any other order nothing, whatever its policy."""
+    replaces: Name | None = None
+    """The SKU of an earlier item at the same location. Plans add its demand history to this item's."""
     time_unit: TimeUnit = "day"
     """The unit of every rate and duration of the item, its policy and its results."""
-    demand: Demand
+    forecast: Forecast | None = None
+    """Demand that changes over time. Decisions follow it, and so does the kind `time_phased`."""
+    demand: Demand = Field(None, validate_default=True, json_schema_extra=_without_default)  # type: ignore[assignment]
+    """Required, unless the forecast has its own uncertainty: it is then the forecast's average."""
     regular: RegularSource
     emergency: EmergencySource | None = None
     """A faster source. Its premium is its unit cost less the regular one."""
@@ -128,6 +141,16 @@ class Item(Model):
     Recommendations and portfolios take -1 unless waiting has a cost. Solving has no limit by default.
     """
 
+    @field_validator("demand", mode="before")
+    @classmethod
+    def _given_or_forecast(cls, demand: Any, info: ValidationInfo) -> Any:
+        forecast = info.data.get("forecast")
+        if forecast and forecast.has_uncertainty and demand is None:
+            return forecast.as_steady_demand(DAYS[info.data.get("time_unit", "day")])
+        if demand is None and not cls.may_lack_demand:
+            raise PydanticKnownError("missing")
+        return demand
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.holding_cost is not None and self.holding_rate is not None:
@@ -138,6 +161,8 @@ class Item(Model):
                 f"Must be less than the regular lead time, {self.regular.lead_time:g}: "
                 "the emergency source is the faster one",
             )
+        if self.forecast and self.demand and not self.demand.mean and any(self.forecast.means):
+            raise invalid("demand.mean", "Must be above 0, since the forecast expects demand")
         longest = LONGEST_YEARS * 365 * self.day
         for field, duration in (
             ("regular.lead_time", self.regular.lead_time),
@@ -176,6 +201,11 @@ class Item(Model):
     @property
     def reorder_floor(self) -> float:
         return -math.inf if self.lowest_reorder_point is None else self.lowest_reorder_point
+
+    def following(self, forecast: Forecast) -> Self:
+        """With this forecast, and with its average as the demand if it says how demand varies."""
+        demand = forecast.as_steady_demand(DAYS[self.time_unit]) if forecast.has_uncertainty else self.demand
+        return self.model_copy(update={"forecast": forecast, "demand": demand})
 
     def without_planned_waits(self) -> Self:
         """With a reorder point of −1 or above, unless the item says how low it may go."""

@@ -6,19 +6,23 @@ from typing import Any, NamedTuple
 
 from app.inventory import work
 from app.inventory.decisions import lateness
+from app.inventory.decisions.ahead import DemandAhead, demand_ahead
 from app.inventory.decisions.decision import Decision, EmergencyAction, RegularAction, StockoutChance
 from app.inventory.decisions.emergency_option import emergency_option
+from app.inventory.decisions.foresight import at_forecast_rate, forecast_used, of_coverage
 from app.inventory.decisions.outlook import Outlook
 from app.inventory.decisions.reading import Reading, read
 from app.inventory.decisions.snapshot import Snapshot
+from app.inventory.demand.curve import Curve
 from app.inventory.formulas import assumptions
 from app.inventory.item import Item, Source
 from app.inventory.policies.kind import Kind, Policy, Side, Situation
-from app.inventory.policies.registry import KINDS
+from app.inventory.policies.registry import kind_of
 from app.inventory.results import Notice, figure, notice, tidy
 from app.inventory.rules.pipeline import emergency_position
 from app.inventory.rules.quantities import at_most, no_advice
 from app.inventory.rules.state import BUFFER, EMERGENCY, REGULAR, Advice, State, Supply, Terms, terms_of
+from app.inventory.timeline import curve_from
 
 _OPERATIONS_PER_ORDER = 400
 _FORESEEABLE_DAYS = 36_500
@@ -35,17 +39,24 @@ class _Step(NamedTuple):
 
 
 def _turns_for(item: Item, policy: Policy, snapshot: Snapshot) -> "_Turns":
-    kind = KINDS[policy.kind]
+    kind = kind_of(policy)
     kind.check(item, policy)
     work.spend(_OPERATIONS_PER_ORDER * (kind.trials + 4) * (len(snapshot.open_orders) + 1))
-    terms = terms_of(item, policy.period(item))
-    return _Turns(item, kind, policy, terms, read(item, policy, terms, snapshot.in_utc(UTC)))
+    terms, snapshot = terms_of(item, policy.period(item)), snapshot.in_utc(UTC)
+    curve = curve_from(item, snapshot.as_of) if item.forecast or kind.schedule else None
+    demand = demand_ahead(item, curve)
+    if curve and item.forecast and not kind.lookup:
+        terms = at_forecast_rate(terms, demand)
+    if curve and kind.schedule:
+        policy = policy.completed(item, curve)
+        terms = terms._replace(lookup=kind.schedule(item, policy, curve, 1))
+    return _Turns(item, kind_of(policy), policy, terms, read(item, policy, terms, snapshot), demand, curve)
 
 
-def before_and_after(item: Item, policy: Policy, snapshot: Snapshot) -> tuple[Reading, State]:
-    """The snapshot as the rules see it, and its state once their advice is followed."""
+def before_and_after(item: Item, policy: Policy, snapshot: Snapshot) -> tuple[Reading, State, DemandAhead]:
+    """The snapshot as the rules see it, its state once their advice is followed, and the demand to come."""
     turns = _turns_for(item, policy, snapshot)
-    return turns.reading, turns.in_order()[1].after
+    return turns.reading, turns.in_order()[1].after, turns.demand
 
 
 def decide(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
@@ -55,7 +66,7 @@ def decide(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
     first, second = turns.in_order()
     regular, emergency = (second, first) if kind.emergency_first else (first, second)
     state, clock = reading.state, reading.clock
-    outlook = Outlook(item, terms, state, kind.loses_demand(item))
+    outlook = Outlook(turns.demand, terms, state, kind.loses_demand(item))
     without = turns.with_regular(state, regular.advice).orders
     start, end = terms.emergency_lead_time, terms.lead_time
     chance = outlook.stockout_chance(without, start, end)
@@ -90,8 +101,13 @@ def decide(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
         if runs_out is None or runs_out > _FORESEEABLE_DAYS * terms.day
         else clock.moment(runs_out),
         next_order_arrives_at=clock.moment(reading.next_review + end),
+        forecast=forecast_used(item, turns.demand, reading.next_review + end),
         reason=" ".join(filter(None, (first.sentence, second.sentence))),
-        warnings=[*reading.warnings, *_warnings(item, kind, snapshot, emergency.advice, option is not None)],
+        warnings=[
+            *reading.warnings,
+            *_warnings(item, kind, snapshot, emergency.advice, option is not None),
+            *(of_coverage(item, turns.curve, reading, reading.next_review + end) if turns.curve else ()),
+        ],
     )
 
 
@@ -112,7 +128,7 @@ def _risk(item: Item, outlook: Outlook, reading: Reading, orders: Sequence[Suppl
                 order.quantity, source, placed, order.due if promised is None else promised, order.due
             )
         )
-    return lateness.chance_of_any(item, outlook.level, deliveries, reading.next_review)
+    return lateness.chance_of_any(item, outlook.demand, outlook.level, deliveries, reading.next_review)
 
 
 def _lead_times_vary(item: Item) -> bool:
@@ -120,9 +136,18 @@ def _lead_times_vary(item: Item) -> bool:
 
 
 class _Turns:
-    def __init__(self, item: Item, kind: Kind[Any], policy: Policy, terms: Terms, reading: Reading) -> None:
+    def __init__(
+        self,
+        item: Item,
+        kind: Kind[Any],
+        policy: Policy,
+        terms: Terms,
+        reading: Reading,
+        demand: DemandAhead,
+        curve: Curve | None,
+    ) -> None:
         self.item, self.kind, self.policy, self.terms, self.reading = item, kind, policy, terms, reading
-        self.parameters = policy.parameters()
+        self.demand, self.curve, self.parameters = demand, curve, policy.parameters()
         self.fast_time = terms.buffer_lead_time if kind.action == "transfer" else terms.emergency_lead_time
 
     def in_order(self) -> tuple[_Step, _Step]:
@@ -229,7 +254,7 @@ def _rounding(advice: Advice, minimum: float, multiple: float, limit: str) -> st
 def _warnings(
     item: Item, kind: Kind[Any], snapshot: Snapshot, advice: Advice, has_option: bool
 ) -> list[Notice]:
-    warnings = assumptions.of_demand(item)
+    warnings = [] if item.forecast and item.forecast.has_uncertainty else assumptions.of_demand(item)
     if item.status != "active":
         message = f"{_NOT_ACTIVE[item.status]}, so it is not replenished until its status is active again."
         if on_order := sum(order.outstanding for order in snapshot.open_orders):

@@ -52,6 +52,13 @@ class EmergencyOption(Model):
     reason: str
 
 
+class ForecastUsed(Model):
+    method: str
+    mean: float
+    """The demand expected until the next review's order could arrive."""
+    sd: float
+
+
 class Decision(Model):
     as_of: datetime
     policy_kind: str
@@ -70,5 +77,7 @@ class Decision(Model):
     """When stock reaches 0 at mean demand, with the open orders but without this decision's."""
     next_order_arrives_at: datetime | None = None
     """When a regular order placed at the next review would arrive."""
+    forecast: ForecastUsed | None = None
+    """Given when the decision followed a forecast."""
     reason: str
     warnings: list[Notice]

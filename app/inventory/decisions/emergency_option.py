@@ -60,19 +60,22 @@ def _enough(
     )
     packs = 0
     for time, received in outlook.checks(orders, end):
-        supply, span = received + lost - terms.mean * restart, time - restart
+        supply = received + lost - terms.mean * restart
         if (
             time <= terms.emergency_lead_time + terms.instant
-            or demand.chance_above(supply + packs * step, span) <= allowed
+            or demand.chance_above(supply + packs * step, time, restart) <= allowed
         ):
             continue
         # By Cantelli's inequality this is enough for any distribution.
-        spare = math.sqrt(demand.model.variance_over(span) * (1 / max(allowed, 1e-9) - 1))
-        low, packs = packs, max(packs + 1, math.ceil((terms.mean * span + spare - supply) / step) + 1)
+        spare = math.sqrt(demand.variance(time, restart) * (1 / max(allowed, 1e-9) - 1))
+        low, packs = (
+            packs,
+            max(packs + 1, math.ceil((demand.mean(time, restart) + spare - supply) / step) + 1),
+        )
         for _ in range(_HALVINGS):
             if packs - low <= 1:
                 break
             middle = (low + packs) // 2
-            enough = demand.chance_above(supply + middle * step, span) <= allowed
+            enough = demand.chance_above(supply + middle * step, time, restart) <= allowed
             low, packs = (low, middle) if enough else (middle, packs)
     return packs * step

@@ -9,6 +9,7 @@ from scipy import special
 
 from app.inventory import work
 from app.inventory.arrays import Floats
+from app.inventory.decisions.ahead import DemandAhead
 from app.inventory.demand.sampling import totals_until
 from app.inventory.item import Item, Source
 from app.inventory.rules.quantities import slack
@@ -31,7 +32,9 @@ class Delivery(NamedTuple):
     """When the rules expect it, which for an overdue order is later than promised."""
 
 
-def chance_of_any(item: Item, level: float, deliveries: Sequence[Delivery], next_review: float) -> float:
+def chance_of_any(
+    item: Item, demand: DemandAhead, level: float, deliveries: Sequence[Delivery], next_review: float
+) -> float:
     """Before the order of the next review arrives, which is as uncertain as the others."""
     random, arrival = np.random.default_rng(0), next_review + item.regular.lead_time
     deliveries = [*deliveries, Delivery(0.0, item.regular, next_review, arrival, arrival)]
@@ -44,7 +47,8 @@ def chance_of_any(item: Item, level: float, deliveries: Sequence[Delivery], next
         order = np.argsort(times, axis=1)
         times = np.minimum(np.take_along_axis(times, order, axis=1), times[:, -1:])
         before = level + np.cumsum(quantities[order], axis=1) - quantities[order]
-        lacking = totals_until(item.demand, times, random) > before + slack(level)
+        spans = demand.spans(times)
+        lacking = totals_until(demand.model, spans, random) > before + slack(level)
         # What arrives at this very moment is as good as on hand.
         lacking &= (times > item.day / 86_400) | (before == before[:, -1:])
         short, futures = short + int(lacking.any(axis=1).sum()), futures + count

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from app.inventory.decisions.shelf import NEGLIGIBLE, DemandAhead, Shelf
-from app.inventory.item import Item
+from app.inventory.decisions.ahead import DemandAhead
+from app.inventory.decisions.shelf import NEGLIGIBLE, Shelf
 from app.inventory.rules.quantities import slack
 from app.inventory.rules.state import State, Supply, Terms
 
@@ -22,8 +22,8 @@ Check = tuple[float, float]
 class Outlook:
     """Orders arrive when expected. Stock only falls between them, so it is lowest just before one."""
 
-    def __init__(self, item: Item, terms: Terms, state: State, loses: bool) -> None:
-        self.demand, self.terms, self.level, self.loses = DemandAhead(item), terms, state.level, loses
+    def __init__(self, demand: DemandAhead, terms: Terms, state: State, loses: bool) -> None:
+        self.demand, self.terms, self.level, self.loses = demand, terms, state.level, loses
 
     def checks(self, orders: Sequence[Supply], end: float) -> list[Check]:
         supply, checked, checks = self.level, 0.0, []
@@ -67,7 +67,7 @@ class Outlook:
         for time, supply in checks:
             if (
                 supply > _MOST_COUNTED
-                or (chances := self.demand.model.quick_chances(max(supply, 0.0), time - start)) is None
+                or (chances := self.demand.quick_chances(max(supply, 0.0), time, start)) is None
             ):
                 return None
             kept, start = np.asarray(np.convolve(kept, np.frombuffer(chances))[: len(chances)], float), time
@@ -78,7 +78,7 @@ class Outlook:
         worst = chances.index(max(chances))
         end, total = checks[worst]
         return sum(chances[worst:]) + sum(
-            chance * (1 - self.demand.chance_above(total - supply, end - time) if chance > NEGLIGIBLE else 1)
+            chance * (1 - self.demand.chance_above(total - supply, end, time) if chance > NEGLIGIBLE else 1)
             for (time, supply), chance in zip(checks[:worst], chances, strict=False)
         )
 
@@ -92,14 +92,14 @@ class Outlook:
         return chances
 
     def run_out_time(self, orders: Sequence[Supply]) -> float | None:
-        supply, rate = self.level, self.terms.mean
+        supply = self.level
         for order in orders:
-            if order.due > self.terms.instant and supply < rate * order.due - slack(supply):
+            if order.due > self.terms.instant and supply < self.demand.mean(order.due) - slack(supply):
                 break
             supply += order.quantity
         if supply < -slack(supply):
             return 0.0
-        return max(supply, 0.0) / rate if rate else None
+        return self.demand.time_for(max(supply, 0.0))
 
 
 def _thinned(checks: list[Check]) -> list[Check]:

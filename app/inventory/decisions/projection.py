@@ -7,15 +7,16 @@ from typing import Literal
 import numpy as np
 
 from app.inventory import work
+from app.inventory.decisions.ahead import DemandAhead
 from app.inventory.decisions.decide import before_and_after
 from app.inventory.decisions.reading import Reading
-from app.inventory.decisions.shelf import DemandAhead, Shelf
+from app.inventory.decisions.shelf import Shelf
 from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.demand.distributions import BAND
 from app.inventory.fields import Figure, Model
 from app.inventory.item import Item
 from app.inventory.policies.kind import Basis, Policy
-from app.inventory.policies.registry import KINDS
+from app.inventory.policies.registry import kind_of
 from app.inventory.rules.state import BUFFER, EMERGENCY, REGULAR, Supply
 
 _STEPS = 48
@@ -70,7 +71,7 @@ class Projection(Model):
 
 
 def project(item: Item, policy: Policy, snapshot: Snapshot) -> Projection:
-    reading, after = before_and_after(item, policy, snapshot)
+    reading, after, demand = before_and_after(item, policy, snapshot)
     state, clock = reading.state, reading.clock
     horizon = max(_BEYOND_LEAD_TIME * (item.regular.lead_time + policy.period(item)), _FEWEST_DAYS * item.day)
     jumps = {order.due for order in (*state.orders, *after.orders) if order.due <= horizon}
@@ -80,7 +81,7 @@ def project(item: Item, policy: Policy, snapshot: Snapshot) -> Projection:
         for time in sorted({*np.linspace(0, horizon, _STEPS + 1).tolist(), *jumps})
         for arrived in ((False, True) if time in jumps else (True,))
     ]
-    demand, loses = DemandAhead(item), KINDS[policy.kind].loses_demand(item)
+    loses = kind_of(policy).loses_demand(item)
     levels = _levels_with_losses if loses else _levels_with_waiting
     without, advised = (
         levels(demand, state.level, orders, moments) for orders in (state.orders, after.orders)

@@ -6,55 +6,11 @@ import numpy as np
 
 from app.inventory import work
 from app.inventory.arrays import Floats
-from app.inventory.demand.distributions import BAND, Distribution
-from app.inventory.item import Item
-from app.inventory.rules.quantities import slack
+from app.inventory.decisions.ahead import DemandAhead
+from app.inventory.demand.distributions import BAND
 
 # A smaller chance of a stock-out, or of none, changes nothing that comes after it.
 NEGLIGIBLE = 1e-5
-_MOST_WHOLE_CELLS = 2000
-_MOST_CELLS = 600
-_CELLS_PER_DEVIATION = 24
-
-
-class DemandAhead:
-    """An item's demand over spans of time. Tables are made only where no formula is quicker, and once."""
-
-    def __init__(self, item: Item) -> None:
-        self.model, self.whole = item.demand, bool(item.unit)
-        self._tables: dict[float, Distribution] = {}
-        self._chances: dict[tuple[float, float], float] = {}
-        self._bands: dict[float, tuple[float, float]] = {}
-
-    def over(self, time: float) -> Distribution:
-        if time not in self._tables:
-            self._tables[time] = self.model.over(time)
-        return self._tables[time]
-
-    def band(self, time: float) -> tuple[float, float]:
-        if time not in self._bands:
-            self._bands[time] = self.over(time).band()
-        return self._bands[time]
-
-    def chance_above(self, supply: float, time: float) -> float:
-        if supply < 0:
-            if supply < -slack(supply):
-                return 1.0
-            supply = 0.0
-        if (chance := self._chances.get((supply, time))) is None:
-            chance = self.model.quick_chance_above(supply, time)
-            if chance is None:
-                chance = float(self.over(time).above(supply))
-            self._chances[supply, time] = chance
-        return chance
-
-    def cell(self, most_stock: float, time: float) -> float:
-        """The step of a grid for this much stock, over this time. Whole units stay whole if they can."""
-        deviation = math.sqrt(self.model.variance_over(time))
-        width = min(most_stock, 16 * deviation + 35 * self.model.lump)
-        if self.whole and width <= _MOST_WHOLE_CELLS:
-            return 1.0
-        return max(min(deviation, most_stock) / _CELLS_PER_DEVIATION, width / _MOST_CELLS, 1e-9)
 
 
 class Shelf:
@@ -75,9 +31,9 @@ class Shelf:
     def chance_short(self, time: float) -> float:
         """That demand has gone unmet by this time, since the last delivery."""
         if not self.step:
-            return self.demand.chance_above(self.lowest, time - self.since)
+            return self.demand.chance_above(self.lowest, time, self.since)
         return float(
-            self.chances @ self.demand.over(time - self.since).above(self._stocks(self.lowest, self.chances))
+            self.chances @ self.demand.over(time, self.since).above(self._stocks(self.lowest, self.chances))
         )
 
     def run_until(self, time: float) -> float:
@@ -97,8 +53,8 @@ class Shelf:
     def spread_at(self, time: float) -> tuple[float, float, float]:
         """Where demand is lost: the mean stock, and the ends of its band."""
         if not self.step:
-            demand, floor = self.demand.over(time - self.since), min(self.lowest, 0.0)
-            least, most = self.demand.band(time - self.since)
+            demand, floor = self.demand.over(time, self.since), min(self.lowest, 0.0)
+            least, most = self.demand.band(time, self.since)
             left = self.lowest - demand.mean + float(demand.loss(self.lowest))
             return (
                 left if self.lowest > 0 else floor,
@@ -115,7 +71,7 @@ class Shelf:
         return lowest + self.step * np.arange(len(chances), dtype=float)
 
     def _after(self, time: float, short: float) -> tuple[float, Floats]:
-        demand, step = self.demand.over(time - self.since), self.step
+        demand, step = self.demand.over(time, self.since), self.step
         first = math.floor(demand.low / step)
         last = max(first, math.ceil(min(demand.high, self.lowest + step * len(self.chances)) / step))
         work.spend(10_000 + (last - first) * (30 + len(self.chances) / 20))

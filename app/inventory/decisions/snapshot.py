@@ -1,42 +1,13 @@
 """An item's stock and open orders at one moment, as an ERP reports them."""
 
-import re
-from datetime import UTC, date, datetime, tzinfo
+from datetime import UTC, tzinfo
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import Field, model_validator
 
 from app.inventory.fields import Amount, Model, Name, Number, Positive, invalid
-
-_STARTS_WITH_DATE = re.compile(r"\d{4}-\d\d-\d\d($|[T ])")
-_YEARS = range(1900, 3000)
-
-
-def _moment(value: Any) -> datetime:
-    if isinstance(value, datetime) and value.year in _YEARS:
-        return value
-    text = value.isoformat() if isinstance(value, date) else value
-    try:
-        if not (isinstance(text, str) and _STARTS_WITH_DATE.match(text := text.upper())):
-            raise ValueError
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        raise ValueError(
-            "Must be a date such as 2026-03-02, or a time such as 2026-03-02T08:00:00Z"
-        ) from None
-    if moment.year not in _YEARS:
-        raise ValueError(f"Must be in the years {_YEARS[0]} to {_YEARS[-1]}")
-    return moment
-
-
-Moment = Annotated[
-    datetime,
-    BeforeValidator(_moment),
-    WithJsonSchema({"type": "string", "anyOf": [{"format": "date-time"}, {"format": "date"}]}),
-]
-
-
-Day = Annotated[date, BeforeValidator(lambda value: _moment(value).date())]
+from app.inventory.moments import Day as Day
+from app.inventory.moments import Moment as Moment
 
 
 class OpenOrder(Model):

@@ -40,6 +40,16 @@ def of_demand(item: Item) -> list[Notice]:
     return []
 
 
+def of_steady_demand(item: Item) -> list[Notice]:
+    if item.forecast is None or max(item.forecast.means) == min(item.forecast.means):
+        return []
+    message = (
+        f"These figures take demand to be steady at {figure(item.demand.mean)} a {item.time_unit}. The kind "
+        "time_phased follows the item's forecast."
+    )
+    return [notice("forecast_ignored", message)]
+
+
 def of_backorders(item: Item) -> list[Notice]:
     if item.unmet_demand != "lost":
         return []

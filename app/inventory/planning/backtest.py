@@ -11,7 +11,7 @@ from app.inventory.history.record import FAR_DAY, History, date_of, day_of
 from app.inventory.item import Item
 from app.inventory.planning.evaluation import require_costs
 from app.inventory.policies.kind import Policy
-from app.inventory.policies.registry import KINDS, AnyPolicy
+from app.inventory.policies.registry import AnyPolicy, kind_of
 from app.inventory.results import Performance, performance_of
 from app.inventory.simulation.plan import Plan
 from app.inventory.simulation.runner import Runner
@@ -82,7 +82,7 @@ def _as_demands(history: History, whole: bool) -> Block:
 
 
 def replay(item: Item, policy: Policy, history: History, window: Window) -> Replay:
-    kind = KINDS[policy.kind]
+    kind = kind_of(policy)
     require_costs(kind, item)
     kind.check(item, policy)
     if not kind.simulated:

@@ -14,7 +14,7 @@ from app.inventory.planning.practice import caveats
 from app.inventory.planning.second_opinion import differences, disagreement, short_run
 from app.inventory.policies.kind import SIMULATION, Kind, Policy
 from app.inventory.policies.options import EvaluateOptions, RunOptions, SimulateOptions
-from app.inventory.policies.registry import KINDS
+from app.inventory.policies.registry import kind_of
 from app.inventory.results import (
     CostBreakdown,
     Notice,
@@ -34,6 +34,11 @@ from app.inventory.simulation.statistics import estimate
 from app.inventory.simulation.streams import REQUESTED_STREAM
 
 _E = TypeVar("_E", bound=Evaluation)
+_STEADY = "Demand and lead times follow the item's distributions, independently over time."
+_AS_FORECAST = (
+    "The forecast repeats, and is right on average. Each step's demand is one order, gamma or negative "
+    "binomial, with its share of the variance that the forecast has over a lead time and review."
+)
 
 
 def require_costs(kind: Kind[Any], item: Item) -> None:
@@ -44,6 +49,7 @@ def require_costs(kind: Kind[Any], item: Item) -> None:
 
 
 def evaluate(item: Item, policy: Policy, options: EvaluateOptions) -> Evaluation:
+    policy = policy.completed(item)
     kind = _checked(item, policy)
     named = options.method
     if named and named in kind.solvers and named not in kind.formulas:
@@ -63,7 +69,7 @@ def verified(item: Item, policy: Policy, found: Evaluation, options: RunOptions,
     A published method keeps its figures, with the simulated ones beside them. The exact formulas are
     only borrowed for lost sales, so they give way unless the caller insists.
     """
-    kind = KINDS[policy.kind]
+    kind = kind_of(policy)
     if found.method not in kind.formulas or not kind.simulated:
         return found
     if found.method == "exact" and not assumptions.of_exact_model(item):
@@ -93,7 +99,7 @@ def _with(found: _E, fields: dict[str, Any], warnings: list[Notice]) -> _E:
 
 def assess(item: Item, policy: Policy, method: str, options: RunOptions, insist: bool = False) -> Evaluation:
     """By the method if it applies; otherwise by simulation, unless the caller insists."""
-    kind = KINDS[policy.kind]
+    kind = kind_of(policy)
     if not item.demand.mean:
         return _without_demand(item, policy)
     if method == SIMULATION:
@@ -136,11 +142,13 @@ def simulation_plan(item: Item, policy: Policy, options: RunOptions) -> Plan | N
 
 
 def path_of(item: Item, policy: Policy, options: RunOptions) -> list[PathPoint]:
+    policy = policy.completed(item)
     plan = simulation_plan(item, policy, options)
     return sample_path(plan, policy, (options.seed, REQUESTED_STREAM, 0)) if plan else []
 
 
 def simulate(item: Item, policy: Policy, options: SimulateOptions) -> Simulation:
+    policy = policy.completed(item)
     plan = simulation_plan(item, policy, options)
     if plan is None:
         certain = Performance(cost=0, cost_breakdown=CostBreakdown())
@@ -156,10 +164,10 @@ def from_run(plan: Plan, policy: Policy, totals: Records, options: RunOptions) -
         plan.item,
         found.performance,
         found.warnings,
-        KINDS[policy.kind],
+        kind_of(policy),
         half_width=found.half_width,
         method=SIMULATION,
-        assumptions="Demand and lead times follow the item's distributions, independently over time.",
+        assumptions=_AS_FORECAST if plan.follows_forecast else _STEADY,
         run=Run(
             seed=options.seed, horizon=plan.horizon, warm_up=plan.warm_up, replications=plan.replications
         ),
@@ -189,7 +197,7 @@ def target_missed(item: Item, evaluation: Evaluation) -> list[Notice]:
 
 
 def _checked(item: Item, policy: Policy) -> Kind[Any]:
-    kind = KINDS[policy.kind]
+    kind = kind_of(policy)
     require_costs(kind, item)
     kind.check(item, policy)
     return kind
@@ -205,6 +213,8 @@ def _finished(
 ) -> Evaluation:
     if kind.simulated:
         warnings = [*assumptions.of_demand(item), *warnings]
+    if not kind.schedule:
+        warnings = [*warnings, *assumptions.of_steady_demand(item)]
     if not item.unit and item.service and item.service.measure == "line_fill_rate":
         performance = performance.model_copy(update={"line_fill_rate": performance.fill_rate})
         if width := fields.get("half_width"):

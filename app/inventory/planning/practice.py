@@ -14,7 +14,7 @@ from app.inventory.planning.second_opinion import short_run
 from app.inventory.planning.tuning.arena import targeted_measure
 from app.inventory.policies.kind import Policy
 from app.inventory.policies.options import RunOptions
-from app.inventory.policies.registry import KINDS
+from app.inventory.policies.registry import kind_of
 from app.inventory.policies.rq import RQ
 from app.inventory.results import Notice, Performance, counted, figure, notice, percent
 
@@ -29,7 +29,7 @@ def caveats(
     """Further fields for an answer, and their warnings."""
     fields: dict[str, Any] = {}
     warnings = [*_of_waiting(item, policy), *_of_thin_service(item, stated)]
-    if not (item.demand.mean and KINDS[policy.kind].simulated):
+    if not (item.demand.mean and kind_of(policy).simulated):
         return fields, warnings
     if daily := if_decided_daily(item, policy, stated, options):
         fields["if_decided_daily"], measure = daily
@@ -61,7 +61,7 @@ def quick_figures(
     item: Item, policy: Policy, options: RunOptions
 ) -> tuple[Performance, Performance | None] | None:
     """By the exact formula where it holds; else simulated, with their half-widths."""
-    kind = KINDS[policy.kind]
+    kind = kind_of(policy)
     formula = kind.formulas.get("exact")
     if formula and not (kind.loses_demand(item) or item.regular.lead_time_sd or options.holding_in_transit):
         with suppress(InputError):
@@ -102,8 +102,8 @@ def daily_fill_rate(item: Item, policy: Policy, stated: Performance, options: Ru
 
 
 def daily_decisions_may_matter(item: Item, policy: Policy) -> bool:
-    demand, kind = item.demand, KINDS[policy.kind]
-    own_period = "review_period" in type(policy).model_fields or kind.acts_between_reviews
+    demand, kind = item.demand, kind_of(policy)
+    own_period = "review_period" in type(policy).model_fields or kind.acts_between_reviews or kind.schedule
     if own_period or item.review_period > 0.99 * item.day or isinstance(demand, EmpiricalDemand):
         return False
     quickest = quickest_lead_time(item, policy)
@@ -112,7 +112,7 @@ def daily_decisions_may_matter(item: Item, policy: Policy) -> bool:
 
 def quickest_lead_time(item: Item, policy: Policy) -> float:
     """Of the sources that the policy orders from."""
-    source = item.emergency if KINDS[policy.kind].emergency and item.emergency else item.regular
+    source = item.emergency if kind_of(policy).emergency and item.emergency else item.regular
     return source.lead_time
 
 
@@ -143,7 +143,7 @@ def _cost_over_time(item: Item, policy: Policy, stated: Performance, options: Ru
 
 def _of_waiting(item: Item, policy: Policy) -> list[Notice]:
     point, mean = policy.trigger(), item.demand.mean
-    if point >= -1 or item.backorder or not mean or KINDS[policy.kind].emergency:
+    if point >= -1 or item.backorder or not mean or kind_of(policy).emergency:
         return []
     days = (item.regular.lead_time + policy.period(item) / 2 - point / mean) / item.day
     message = (

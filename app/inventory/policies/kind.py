@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
+from app.inventory.demand.curve import Curve
 from app.inventory.errors import InputError
 from app.inventory.fields import Model
 from app.inventory.item import Item
@@ -63,6 +64,19 @@ class Policy(Model):
     def thresholds(self) -> dict[str, Basis]:
         """The parameters that are heights of stock, and what each is compared with."""
         return {name: _THRESHOLDS[name] for name in type(self).model_fields if name in _THRESHOLDS}
+
+    def usual_order(self, item: Item) -> float:
+        top = self.full_position()
+        return float(max(self.batch(), top - getattr(self, "reorder_point", top)))
+
+    @property
+    def uses_emergency(self) -> bool:
+        """For a kind that may do without: whether this policy makes emergency orders."""
+        return False
+
+    def completed(self, item: Item, curve: Curve | None = None) -> "Policy":
+        """With the parameters that were left to follow from the item, or from its forecast as of now."""
+        return self
 
     def period(self, item: Item) -> float:
         """The review period under this policy."""
@@ -191,6 +205,10 @@ class Kind(Generic[P]):
     """Whether unmet demand always waits, because the emergency source serves it."""
     lookup: Callable[[Item, P, Live | None], Lookup] | None = None
     """The rule's table. A live decision needs it for one state only; the simulator needs all."""
+    schedule: Callable[[Item, P, Curve, int], Lookup] | None = None
+    """For a kind that follows the forecast: both rules' table, for this many reviews."""
+    with_emergency: "Kind[P] | None" = None
+    """Where emergency orders are optional: the kind as it is for a policy that makes them."""
     quiet_above: Callable[[P, Terms], float] = lambda policy, terms: math.inf
     """A level above which the emergency rule never acts. The simulator does not ask it there."""
     trials: int = 1

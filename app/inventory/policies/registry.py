@@ -26,6 +26,7 @@ from app.inventory.policies import (
     rq_lost_sales,
     rq_run_out,
     rq_rush,
+    time_phased,
     two_reorder_points,
 )
 from app.inventory.policies.kind import Kind, Policy
@@ -50,9 +51,16 @@ _ALL: list[Kind[Any]] = [
     min_max.KIND,
     eoq.KIND,
     newsvendor.KIND,
+    time_phased.KIND,
 ]
 
 KINDS = {kind.name: kind for kind in _ALL}
+
+
+def kind_of(policy: Policy) -> Kind[Any]:
+    kind = KINDS[policy.kind]
+    return kind.with_emergency if kind.with_emergency and policy.uses_emergency else kind
+
 
 # The options of each kind, with its own methods as the choices.
 OPTIONS: dict[str, type[SolveOptions]] = {

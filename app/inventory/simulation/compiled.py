@@ -1,16 +1,14 @@
 """Compile the engine and the emergency rules once, and keep the results on disk."""
 
-import hashlib
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any, get_type_hints
 
 import numba
 import numpy as np
 from numba import types
 
-from app.inventory.compiling import compiled
+from app.inventory.compiling import compiled, fingerprint_of
 from app.inventory.rules.state import NO_LOOKUP, PARAMETER_COUNT, Advice, Rule, State, Terms
 from app.inventory.simulation.engine import advance
 from app.inventory.simulation.kernels import accumulate, pick
@@ -33,22 +31,12 @@ _TERMS = _tuple_type(Terms, lookup=NO_LOOKUP)
 _RULE = _tuple_type(Advice)(_PARAMETERS, _TERMS, _tuple_type(State, orders=np.zeros(1, ORDER)))
 
 
-@cache
-def _fingerprint() -> str:
-    """numba's cache watches only the compiled function's own file, but its key includes the closure.
-
-    With this in the closure, an edit to any rule compiles again instead of running the old code.
-    """
-    digest, package = hashlib.sha256(), Path(__file__).parents[1]
-    for folder in ("rules", "policies", "simulation"):
-        for source in sorted((package / folder).glob("*.py")):
-            digest.update(source.read_bytes())
-    return digest.hexdigest()
+_SOURCES = ("rules/*.py", "policies/*.py", "simulation/*.py", "demand/quantiles.py")
 
 
 @cache
 def compiled_rule(rule: Rule) -> Any:
-    fingerprint = _fingerprint()
+    fingerprint = fingerprint_of(*_SOURCES)
 
     def ask(parameters: Any, terms: Any, state: Any) -> Advice:
         _ = fingerprint
@@ -72,7 +60,7 @@ def kernels() -> tuple[Callable[..., None], Callable[..., None]]:
 @cache
 def engine() -> Callable[..., int]:
     """`advance`, compiled. It does not check its arguments' types: arrays must be C-contiguous."""
-    fingerprint = _fingerprint()
+    fingerprint = fingerprint_of(*_SOURCES)
 
     def run(
         setup: Any, rule: Any, parameters: Any, terms: Any, books: Any, orders: Any, totals: Any,

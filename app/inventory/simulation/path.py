@@ -7,7 +7,7 @@ import numpy as np
 
 from app.inventory.fields import Figure, Model
 from app.inventory.policies.kind import Policy
-from app.inventory.policies.registry import KINDS
+from app.inventory.policies.registry import kind_of
 from app.inventory.simulation import records
 from app.inventory.simulation.plan import Plan
 from app.inventory.simulation.runner import Records, Runner
@@ -47,7 +47,7 @@ def sample_path(plan: Plan, policy: Policy, key: tuple[int, ...]) -> list[PathPo
         records.DEMAND: "demand",
         records.ARRIVAL: "arrival",
         records.REGULAR_ORDER: "regular_order",
-        records.EMERGENCY_ORDER: "transfer" if KINDS[policy.kind].action == "transfer" else "emergency_order",
+        records.EMERGENCY_ORDER: "transfer" if kind_of(policy).action == "transfer" else "emergency_order",
         records.EXPEDITE: "expedite",
     }
     return [

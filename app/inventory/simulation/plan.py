@@ -4,13 +4,16 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from app.inventory.demand.curve import Curve
 from app.inventory.demand.models import EmpiricalDemand, OrderedDemand
 from app.inventory.errors import InputError
 from app.inventory.item import Item
 from app.inventory.policies.kind import Policy
 from app.inventory.policies.options import RunOptions
-from app.inventory.policies.registry import KINDS
+from app.inventory.policies.registry import kind_of
 from app.inventory.results import figure
+from app.inventory.rules.state import NO_LOOKUP, Lookup
+from app.inventory.timeline import repeating_curve
 
 MOST_EVENTS = 2e9
 # Beyond this the clock's floating-point resolution comes too near the one second that separates moments.
@@ -23,6 +26,7 @@ _WARM_UP_WINDOWS = 10
 _FEWEST_BATCHES = 10
 _OPERATIONS_PER_EVENT = 4
 _PARTS_OF_A_PERIOD = 16
+_SCHEDULE_WEIGHT = 3
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,31 @@ class Plan:
     """The warm-up, where it is not to follow from the window."""
     most_steps: int = 4096
     """Per lead time, for a flow. Fewer make a rough but quick run."""
+
+    follows_forecast: bool = False
+    """Whether demand is drawn from the item's forecast, which repeats, and not from its steady `demand`."""
+
+    @cached_property
+    def cycle(self) -> tuple[Curve, int]:
+        """The demand that a schedule is made for, and the reviews after which it repeats."""
+        item = self.item if self.follows_forecast else self.item.model_copy(update={"forecast": None})
+        return repeating_curve(item, self.review_period, item.regular.lead_time + 365 * item.day)
+
+    def table_for(self, policy: Policy) -> Lookup:
+        """What the policy's rules look up in a run."""
+        kind = kind_of(policy)
+        if not kind.schedule:
+            return kind.lookup(self.item, policy, None) if kind.lookup else NO_LOOKUP
+        # Policies that differ only in their chances share a schedule.
+        key = policy.usual_order(self.item), policy.uses_emergency
+        if key not in self._schedules:
+            self._schedules.clear()
+            self._schedules[key] = kind.schedule(self.item, policy, *self.cycle)
+        return self._schedules[key]
+
+    @cached_property
+    def _schedules(self) -> dict[tuple[float, bool], Lookup]:
+        return {}
 
     @cached_property
     def review_step(self) -> float:
@@ -77,6 +106,8 @@ class Plan:
     @cached_property
     def demand_rate(self) -> float:
         demand = self.item.demand
+        if self.follows_forecast:
+            return (len(self.cuts) - 1) / self.cuts[-1]
         if isinstance(demand, OrderedDemand):
             return demand.order_rate
         return 1.0 if isinstance(demand, EmpiricalDemand) else (len(self.cuts) - 1) / self.cuts[-1]
@@ -102,7 +133,10 @@ class Plan:
         return self.replications * self.length * self.event_rate
 
     def in_whole_periods(self, time: float) -> float:
+        """Where a forecast repeats within that time, in whole rounds of it."""
         period = self.review_period
+        if self.follows_forecast and time >= period * self.cycle[1]:
+            period *= self.cycle[1]
         return period * max(1, math.ceil(time / period - 1e-9)) if period else time
 
     def lasting(self, horizon: float, replications: int = 1, fewest_batches: int = _FEWEST_BATCHES) -> "Plan":
@@ -112,12 +146,14 @@ class Plan:
 
     def weight(self, policy: Policy) -> float:
         """The work of one event relative to a plain one. Rules and random lead times read all open orders."""
-        item, demand, kind = self.item, self.item.demand, KINDS[policy.kind]
-        size = max(_usual_order(policy), item.regular.smallest_order, demand.mean / self.demand_rate)
+        item, demand, kind = self.item, self.item.demand, kind_of(policy)
+        size = max(policy.usual_order(item), item.regular.smallest_order, demand.mean / self.demand_rate)
         orders_per_time = min(demand.mean / size, 1 / self.review_period if self.review_period else math.inf)
         open_orders, weight = orders_per_time * item.regular.lead_time, 1.0
         if item.regular.lead_time_sd:
             weight += (2 + open_orders / 12) * orders_per_time / self.event_rate
+        if kind.schedule:
+            weight += _SCHEDULE_WEIGHT / self.review_period / self.event_rate
         if kind.emergency:
             pause = self.review_step if kind.acts_between_reviews else self.review_period
             asked = 1 / pause / self.event_rate if pause else 1.0
@@ -130,17 +166,13 @@ class Plan:
         return _OPERATIONS_PER_EVENT * self.events * self.weight(policy) + 20_000 * self.replications
 
 
-def _usual_order(policy: Policy) -> float:
-    top = policy.full_position()
-    return float(max(policy.batch(), top - getattr(policy, "reorder_point", top)))
-
-
 def outline(item: Item, policy: Policy) -> Plan:
     """The steps and time scale for an item that runs this policy or ones like it. It has no length yet."""
     demand, period = item.demand, policy.period(item)
-    order = max(_usual_order(policy), item.regular.smallest_order)
+    order = max(policy.usual_order(item), item.regular.smallest_order)
     lead_time = item.regular.lead_time + 2 * item.regular.lead_time_sd
-    return Plan(item, period, max(lead_time + period, max(order, demand.lump) / demand.mean))
+    window = max(lead_time + period, max(order, demand.lump) / demand.mean)
+    return Plan(item, period, window, follows_forecast=bool(item.forecast and kind_of(policy).schedule))
 
 
 def plan_for(item: Item, policy: Policy, options: RunOptions) -> Plan:

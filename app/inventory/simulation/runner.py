@@ -11,9 +11,9 @@ from app.inventory import search, work
 from app.inventory.errors import InputError
 from app.inventory.formulas.lots import stride
 from app.inventory.policies.kind import Policy, never
-from app.inventory.policies.registry import KINDS
+from app.inventory.policies.registry import kind_of
 from app.inventory.rules.quantities import orderable, slack
-from app.inventory.rules.state import BUFFER, EMERGENCY, NO_LOOKUP, terms_of
+from app.inventory.rules.state import BUFFER, EMERGENCY, Lookup, terms_of
 from app.inventory.simulation.compiled import compiled_rule, engine
 from app.inventory.simulation.dispatch import REGULAR_RULES
 from app.inventory.simulation.plan import Plan
@@ -29,15 +29,18 @@ _NO_LOG = np.zeros(0, EVENT)
 class Runner:
     """One policy on one plan, ready for any number of replications in any threads."""
 
-    def __init__(self, plan: Plan, policy: Policy, replays: bool = False) -> None:
-        """With `replays`, demands are real orders at their own times, whatever the item's distribution."""
-        item, kind = plan.item, KINDS[policy.kind]
+    def __init__(
+        self, plan: Plan, policy: Policy, replays: bool = False, table: Lookup | None = None
+    ) -> None:
+        """With `replays`, demands are real orders at their own times, whatever the item's distribution.
+
+        `table` replaces the one that the policy's rules would look up.
+        """
+        item, kind = plan.item, kind_of(policy)
         self.plan, self.policy, self.meter = plan, policy, work.meter()
         self.advance, self.rule = engine(), compiled_rule(kind.emergency.rule if kind.emergency else never)
         self.parameters = policy.parameters()
-        self.terms = terms_of(
-            item, plan.review_period, kind.lookup(item, policy, None) if kind.lookup else NO_LOOKUP
-        )
+        self.terms = terms_of(item, plan.review_period, table or plan.table_for(policy))
         batch = orderable(policy.batch(), self.terms.min_quantity, self.terms.multiple, math.inf)
         self.opening_stock = max(0.0, float(search.round_down(policy.full_position(), self._spacing(batch))))
         transfers, step = kind.action == "transfer", plan.review_step

@@ -6,6 +6,7 @@ import numpy as np
 
 from app.inventory import work
 from app.inventory.demand.tails import recursions
+from app.inventory.formulas.compiled import kernels as forecast_kernels
 from app.inventory.policies.kind import Policy, never
 from app.inventory.policies.registry import KINDS
 from app.inventory.simulation.compiled import compiled_rule, engine, kernels
@@ -31,5 +32,7 @@ def warm_up() -> None:
     engine()
     kernels()
     recursions()
+    forecast_kernels()
     for kind in KINDS.values():
-        compiled_rule(kind.emergency.rule if kind.emergency else never)
+        emergency = (kind.with_emergency or kind).emergency
+        compiled_rule(emergency.rule if emergency else never)

@@ -8,7 +8,7 @@ from scipy import special
 from app.inventory.arrays import Floats
 from app.inventory.item import Item, Measure
 from app.inventory.policies.kind import Policy
-from app.inventory.policies.registry import KINDS
+from app.inventory.policies.registry import kind_of
 from app.inventory.results import CostBreakdown, Notice, Performance, notice, percent, performance_of
 from app.inventory.simulation.plan import Plan
 from app.inventory.simulation.runner import Records
@@ -38,7 +38,7 @@ def ratio(sums: Floats, bases: Floats) -> tuple[float, float]:
 
 
 def cost_sums(item: Item, policy: Policy, totals: Records, in_transit: bool) -> dict[str, Floats]:
-    kind = KINDS[policy.kind]
+    kind = kind_of(policy)
     costs = {
         "holding": item.holding * totals["on_hand"],
         "ordering": item.regular.order_cost * totals["regular_orders"],
@@ -70,7 +70,7 @@ def estimate(plan: Plan, policy: Policy, totals: Records, in_transit: bool) -> E
         "average_backorders": ratio(totals["backorders"], time),
     }
     if totals["demand"].any():
-        bought = totals["emergency_units"] * (KINDS[policy.kind].action != "transfer")
+        bought = totals["emergency_units"] * (kind_of(policy).action != "transfer")
         measures["emergency_share"] = ratio(bought, totals["demand"])
     # Shortages come in clusters, about one to a window, so windows are the independent trials.
     windows, bounded = float(time.sum()) / plan.window, []

@@ -9,8 +9,10 @@ import numpy as np
 import scipy
 
 from app.inventory.arrays import Floats
+from app.inventory.demand.curve import MEAN, TABLE_WIDTH, VARIANCE
 from app.inventory.demand.distributions import Normal, Table
 from app.inventory.demand.models import EmpiricalDemand, FlowingDemand, GammaDemand, OrderedDemand
+from app.inventory.formulas.compiled import kernels as forecast_kernels
 from app.inventory.simulation.compiled import kernels
 from app.inventory.simulation.plan import Plan
 
@@ -45,7 +47,9 @@ def demand_blocks(plan: Plan, key: tuple[int, ...]) -> Iterator[Block]:
     demand, arrivals, sizes = plan.item.demand, _generator(key, _ARRIVALS), _generator(key, _SIZES)
     share = plan.demand_rate / plan.event_rate
     count = max(16, min(int(_LARGEST_BLOCK * share), int(1.05 * plan.demand_rate * plan.length) + 16))
-    if isinstance(demand, OrderedDemand):
+    if plan.follows_forecast:
+        blocks = _as_forecast(plan, sizes, count)
+    elif isinstance(demand, OrderedDemand):
         blocks = _poisson_orders(demand, arrivals, sizes, count)
     elif isinstance(demand, EmpiricalDemand):
         # Reviews more frequent than the time unit meet its demand at any phase.
@@ -68,6 +72,32 @@ def all_demand(plan: Plan, key: tuple[int, ...]) -> Block:
     blocks = [(times.copy(), sizes.copy()) for times, sizes in demand_blocks(plan, key)]
     times, sizes = map(np.concatenate, zip(*blocks, strict=True))
     return times, sizes
+
+
+def _as_forecast(plan: Plan, generator: np.random.Generator, count: int) -> Iterator[Block]:
+    """One demand for each part of a step: gamma, or in whole units negative binomial.
+
+    Draws are independent, so each gets its share of the variance that the forecast has over a whole lead
+    time and review. That keeps an error in the level from averaging out where it matters.
+    """
+    (curve, reviews), review, cuts = plan.cycle, plan.review_period, np.array(plan.cuts)
+    steps = round(review / plan.review_step)
+    edges = np.append((cuts[-1] * np.arange(reviews * steps)[:, None] + cuts[:-1]).ravel(), reviews * review)
+    means = np.diff(np.interp(edges, curve.times, curve.totals))
+    protected, tables = plan.item.regular.lead_time + review, np.zeros((reviews, 2, TABLE_WIDTH))
+    centred = reviews * review - (protected - review) / 2 % (reviews * review)
+    forecast_kernels().fill_tables(curve, np.array([protected - review, protected]), 0.0, centred, tables)
+    dispersions = tables[:, 1, VARIANCE] / np.maximum(tables[:, 1, MEAN], 1e-12)
+    dispersions = np.repeat(dispersions, len(means) // reviews)
+    counted = curve.whole & (dispersions > 0.7)
+    scales = np.maximum(dispersions - counted, 1e-9)
+    for block in itertools.count():
+        laps, parts = np.divmod(np.arange(block * count, (block + 1) * count), len(means))
+        drawn = generator.gamma(means[parts] / scales[parts], scales[parts])
+        if curve.whole:
+            rounded = np.floor(drawn + generator.random(count))
+            drawn = np.where(counted[parts], generator.poisson(drawn), rounded)
+        yield laps * edges[-1] + (edges[parts] + edges[parts + 1]) / 2, drawn
 
 
 def _poisson_orders(

@@ -24,6 +24,8 @@ _POLICY: TypeAdapter[Policy] = TypeAdapter(AnyPolicy)
 class Draft(Item):
     """An item as it is stored: its demand may still be waiting to be fitted."""
 
+    may_lack_demand = True
+
     demand: Demand | None = None  # type: ignore[assignment]
     """Null until it is given, or fitted from imported history."""
 

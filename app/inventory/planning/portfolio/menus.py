@@ -18,7 +18,7 @@ from app.inventory.planning.portfolio.answers import Goal, Member
 from app.inventory.policies.base_stock import BaseStock
 from app.inventory.policies.kind import Policy
 from app.inventory.policies.options import RunOptions
-from app.inventory.policies.registry import KINDS
+from app.inventory.policies.registry import kind_of
 from app.inventory.policies.rq import RQ
 from app.inventory.results import percent
 
@@ -109,7 +109,7 @@ def exactly(item: Item, policy: Policy) -> Evaluation:
 
 
 def has_formula(item: Item, policy: Policy) -> bool:
-    formula = KINDS[policy.kind].formulas.get("exact")
+    formula = kind_of(policy).formulas.get("exact")
     try:
         return bool(formula and formula.assess(item, policy))
     except NotApplicableError:

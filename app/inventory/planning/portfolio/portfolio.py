@@ -23,7 +23,7 @@ from app.inventory.planning.portfolio.menus import Menu
 from app.inventory.planning.practice import daily_fill_rate
 from app.inventory.policies.kind import Policy
 from app.inventory.policies.options import RunOptions
-from app.inventory.policies.registry import KINDS
+from app.inventory.policies.registry import kind_of
 from app.inventory.results import Notice, counted, figure, notice, percent
 
 T = TypeVar("T")
@@ -186,7 +186,7 @@ def _evaluations(
     for index, (menu, option) in enumerate(zip(offered, packing.choice.tolist(), strict=True)):
         policy, work.meter().spent = menu.policy(option), 0.0
         with work.stage(index / len(offered), (index + 1) / len(offered)):
-            if KINDS[policy.kind].emergency and not menus.has_formula(menu.item, policy):
+            if kind_of(policy).emergency and not menus.has_formula(menu.item, policy):
                 found.append(
                     (policy, checked(menu.item, policy, goal.options, attempt * len(offered) + index))
                 )

@@ -53,6 +53,11 @@ def _require_comparable(kind: Kind[Any], item: Item, asked_for: bool) -> None:
         raise InputError(
             "options.kinds", "It plans a single period, and does not compare with policies that run on"
         )
+    if kind.schedule:
+        raise InputError(
+            "options.kinds",
+            "It follows a forecast, and this comparison is for steady demand. Solve it, or make a plan",
+        )
     if "review_period" in parameters and not item.review_period:
         raise InputError(
             "item.review_period",

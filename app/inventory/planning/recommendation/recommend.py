@@ -19,7 +19,7 @@ from app.inventory.planning.solving import idle_policy
 from app.inventory.planning.tuning.confirmation import Tuned, confirmation_plan, run_fresh
 from app.inventory.policies.kind import TUNED, Policy
 from app.inventory.policies.options import EvaluateOptions
-from app.inventory.policies.registry import KINDS
+from app.inventory.policies.registry import KINDS, kind_of
 from app.inventory.results import Notice, figure, notice, percent
 from app.inventory.simulation.plan import outline
 
@@ -98,7 +98,7 @@ def _candidate(item: Item, entry: Tuned) -> Candidate:
 
 def _measured(contest: Contest, policy: Policy, warnings: list[Notice]) -> Tuned | None:
     """The active policy on the same demand as the winner."""
-    item, kind, winner = contest.item, KINDS[policy.kind], contest.winner
+    item, kind, winner = contest.item, kind_of(policy), contest.winner
     try:
         require_costs(kind, item)
         kind.check(item, policy)

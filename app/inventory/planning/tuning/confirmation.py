@@ -14,7 +14,7 @@ from app.inventory.planning.tuning.arena import Arena, misses_of, shortfall_of, 
 from app.inventory.planning.tuning.local_search import LocalSearch
 from app.inventory.policies.kind import Policy
 from app.inventory.policies.options import RunOptions
-from app.inventory.policies.registry import KINDS
+from app.inventory.policies.registry import kind_of
 from app.inventory.simulation.plan import Plan
 from app.inventory.simulation.runner import Records
 from app.inventory.simulation.simulate import replicate
@@ -45,7 +45,7 @@ class Tuned:
 
     @property
     def has_emergency_rule(self) -> bool:
-        return KINDS[self.policy.kind].emergency is not None
+        return kind_of(self.policy).emergency is not None
 
     def met_the_demand_of(self, other: "Tuned") -> bool:
         return self.demand == other.demand and self.demand is not None and self.demand[1] > 0

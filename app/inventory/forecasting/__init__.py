@@ -1,0 +1,1 @@
+"""Probabilistic forecasts for a whole catalogue, from its demand histories."""
