@@ -21,17 +21,20 @@ from app.api.routes import (
     backtests,
     calculations,
     decisions,
+    defaults,
     fits,
     health,
     history,
     imports,
     items,
     jobs,
+    mappings,
     metrics,
     optimizations,
     policies,
     portfolios,
     snapshots,
+    syncs,
 )
 from app.dashboard.mounting import add_dashboard
 from app.dashboard.routing import error_page
@@ -54,7 +57,10 @@ _ROUTERS = (
     snapshots.bulk_router,
     decisions.router,
     optimizations.router,
+    syncs.router,
     imports.router,
+    mappings.router,
+    defaults.router,
     history.router,
     fits.router,
     backtests.router,
@@ -84,7 +90,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
 def _add_middleware(app: FastAPI, settings: Settings) -> None:
     """From the innermost to the outermost."""
     app.add_middleware(Shortcuts)
-    app.add_middleware(BodyLimits, file_paths=("/v1/imports/", "/import"))
+    app.add_middleware(BodyLimits, file_paths=("/v1/imports/", "/v1/syncs", "/import"))
     app.add_middleware(HeadAsGet)
     app.add_middleware(Access, settings=settings, keyring=app.state.keyring)
     app.add_middleware(Observing, refuse=handle_errors(app, error_page), queue_limit=settings.max_queued_jobs)

@@ -34,6 +34,7 @@ def service():
         reachable_folder() as folder,
         Service("--demo", "--data-dir", folder, timezone="Europe/Berlin") as running,
     ):
+        running.folder = folder
         yield running
         assert not running.complaints
 

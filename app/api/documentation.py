@@ -40,6 +40,7 @@ _FIRST_PATHS = (
     "/v1/items/{sku}/optimize",
     "/v1/items/{sku}/snapshots",
     "/v1/items/{sku}/decision",
+    "/v1/syncs",
     "/v1/imports/items",
     "/v1/imports/demand",
     "/v1/imports/stock",

@@ -1,7 +1,7 @@
 """Turning what services give into HTTP answers."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import AsyncIterator, Iterator
 from typing import IO, Any
 
 from fastapi import Response
@@ -12,13 +12,16 @@ from sqlalchemy.ext.asyncio import AsyncEngine
 
 from app.api.errors import documented, problem_response
 from app.api.middleware.paths import public_path
+from app.files.content import Content
 from app.files.exports import MEDIA_TYPES, Format
-from app.services.jobs.queue import Job, perform
+from app.services.jobs.queue import Job, listed_items, perform
 from app.services.jobs.task import Task
 from app.services.preconditions import Precondition, Versioned
 from app.services.problems import problem
 
 _JSON = "application/json"
+# Within a JSON string its quotation marks would be escaped, so no text of a caller's can be taken for it.
+_NO_ITEMS = b'"items":null'
 
 MAY_QUEUE: dict[int | str, dict[str, Any]] = {
     202: {"model": Job, "description": "Queued as a job, which `Location` points to"},
@@ -61,10 +64,32 @@ async def performed(database: AsyncEngine, task: Task, wait: float) -> Response:
         return answer(outcome)
     path = public_path(f"/v1/jobs/{outcome.id}")
     if wait and outcome.status == "succeeded":
-        return Response(to_json(outcome.result), 200, {"Content-Location": path}, _JSON)
+        return await with_items(
+            database, outcome, Response(to_json(outcome.result), 200, {"Content-Location": path}, _JSON)
+        )
     if wait and outcome.status in ("failed", "cancelled"):
         return problem_response(outcome.error or problem(409, f"The job {outcome.id} was cancelled."))
-    return answer(outcome, 202, {"Location": path})
+    return await with_items(database, outcome, answer(outcome, 202, {"Location": path}))
+
+
+async def with_items(database: AsyncEngine, job: Job, response: Response) -> Response:
+    """The response about a job, with the items that its result keeps apart. Many wait on disk."""
+    before, found, after = bytes(response.body).partition(_NO_ITEMS)
+    if not (job.lacks_items and found):
+        return response
+
+    async def pieces() -> AsyncIterator[bytes]:
+        yield before + b'"items":['
+        separator = b""
+        async for listed in listed_items(database, job):
+            yield separator + listed.encode()[1:-1]
+            separator = b","
+        yield b"]" + after
+
+    body = await Content.of_stream(pieces())
+    return StreamingResponse(
+        body.pieces(), response.status_code, {**response.headers, "content-length": str(body.size)}
+    )
 
 
 def download(file: IO[bytes], name: str, kind: Format) -> Response:

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from app.cli import data, keys, serving, workers
+from app.cli import data, exchange, keys, serving, workers
 from app.runtime.memory import collect_rarely
 from app.storage.errors import SetupError
 
@@ -17,6 +17,7 @@ cli = typer.Typer(
 )
 cli.add_typer(serving.commands)
 cli.add_typer(workers.commands)
+cli.add_typer(exchange.commands)
 cli.add_typer(data.commands)
 cli.add_typer(keys.commands, name="keys")
 

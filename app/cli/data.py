@@ -24,40 +24,6 @@ def migrate_command(data_dir: DataDir = None, demo: Demo = False) -> None:
         typer.echo("Migrated." if migrate(url) else "Already up to date.")
 
 
-@commands.command("import")
-def import_command(
-    kind: Annotated[str, typer.Argument(help="items, demand, stock or open-orders")],
-    file: _Source,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the file, and store nothing.")] = False,
-    skip_bad_rows: Annotated[
-        bool, typer.Option("--skip-bad-rows", help="Store the good rows in any case.")
-    ] = False,
-    default: Annotated[
-        list[str] | None, typer.Option(help="FIELD=VALUE for items that lack the field.")
-    ] = None,
-    mapping: Annotated[list[str] | None, typer.Option("--map", help="HEADING=FIELD for a column.")] = None,
-    option: Annotated[
-        list[str] | None, typer.Option(help="NAME=VALUE for any other option, such as decimal=comma.")
-    ] = None,
-    data_dir: DataDir = None,
-    demo: Demo = False,
-) -> None:
-    """Import a CSV, TSV or Excel file. Exits with 1 if nothing could be stored."""
-    from app.cli.importing import import_file, pairs
-
-    settings = start_beside_service(data_dir, demo)
-    options = {
-        "dry_run": dry_run,
-        "skip_bad_rows": skip_bad_rows,
-        "defaults": pairs(default),
-        "mapping": pairs(mapping),
-        **pairs(option),
-    }
-    request = {"kind": kind, "options": options, "zone": settings.timezone}
-    stored = on_database(settings, lambda database: import_file(database, settings, request, file))
-    raise typer.Exit(0 if stored else 1)
-
-
 @commands.command()
 def backup(
     file: Annotated[Path, typer.Argument(dir_okay=False)], data_dir: DataDir = None, demo: Demo = False

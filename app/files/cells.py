@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import Any, NamedTuple, Protocol
 
 from app.files import dates, numbers
@@ -12,14 +12,29 @@ from app.files.header import text_of
 from app.inventory.fields import LARGEST
 from app.inventory.history.record import day_of
 
-_NO_VALUE = {"", "-", "–", "—", "na", "n/a", "null", "none", "00000000", "00.00.0000"}
+_NO_VALUE = {
+    "",
+    "-",
+    "–",
+    "—",
+    "na",
+    "n/a",
+    "null",
+    "none",
+    "00000000",
+    "00.00.0000",
+    "00/00/0000",
+    "0000-00-00",
+}
 _DURATION = re.compile(r"<?\+?(.*?\d) ?([a-z]+)>?", re.IGNORECASE)
 _SPOILED_CODE = re.compile(r"\d[.,]\d+E\+\d\d")
 _PROTECTED = re.compile(r'="(.*)"|\'([-=+@].*)', re.DOTALL)
 # Cells that need no trimming, unwrapping or judgement. Three decimals could be thousands, and so do.
 _PLAIN_TEXTS = re.compile(r"(?:(?!\d[.,]\d+E\+)\w(?:[^\0]{0,198}\w)?\0)*+")
 _PLAIN_NUMBERS = re.compile(r"(?:-?[0-9]{1,12}(?:\.(?:[0-9]{1,2}|[0-9]{4,17}))?\0)*+")
+_CODED = re.compile(r"\[([^\]]+)\].*", re.DOTALL)
 _REMEMBERED = 20_000
+TEXTUAL = ("text", "choice", "word", "flag")
 
 
 @dataclass(frozen=True)
@@ -72,10 +87,11 @@ class CellReader(dict[Any, Any]):
         )
         self.read: Callable[[Any], Any] = getattr(self, f"_{kind}")
         self.failed = False
+        self.no_values = _NO_VALUE
 
     def column_of(self, cells: Sequence[Any]) -> list[Any]:
         """All cells at once if they are plain, which most are; else one by one."""
-        if self.kind in ("text", "number") and set(map(type, cells)) == {str}:
+        if self.kind in ("text", "number") and not self.found.coded and set(map(type, cells)) == {str}:
             joined = "\0".join(cells) + "\0"
             plain = (
                 _PLAIN_TEXTS
@@ -91,10 +107,10 @@ class CellReader(dict[Any, Any]):
     def __missing__(self, cell: Any) -> Any:
         if len(self) > _REMEMBERED:
             self.clear()
-        given = text_of(cell) if isinstance(cell, str | bool) or self.kind in ("text", "choice") else cell
+        given = text_of(cell) if isinstance(cell, str | bool) or self.kind in TEXTUAL else cell
         try:
             blank = isinstance(given, str) and (
-                not given or (self.kind != "text" and given.lower() in _NO_VALUE)
+                not given or (self.kind != "text" and given.lower() in self.no_values)
             )
             value = None if blank else self.read(given)
         except ValueError as error:
@@ -107,12 +123,16 @@ class CellReader(dict[Any, Any]):
     def _text(self, text: str) -> str:
         if protected := _PROTECTED.fullmatch(text):
             text = protected[1] or protected[2] or text
+        if self.found.coded and (coded := _CODED.fullmatch(text)):
+            text = coded[1].strip()
         if "\x00" in text:
             raise ValueError("Must not contain the NUL character")
         if self.found.field != "description" and (len(text) > 200 or _SPOILED_CODE.fullmatch(text)):
             spoiled = "A spreadsheet has rounded this code as a number. Export the column as text"
             raise ValueError("Must have at most 200 characters" if len(text) > 200 else spoiled)
         return text
+
+    _word = _flag = _text
 
     def _choice(self, text: str) -> str:
         return re.sub(r"[\s-]+", "_", self._text(text).lower())
@@ -154,6 +174,8 @@ class CellReader(dict[Any, Any]):
             cell = (cell if isinstance(cell, datetime) else datetime.combine(cell, time())).isoformat()
         if isinstance(cell, int | float):
             return dates.from_serial(cell)
+        if (days := dates.days_from_today(str(cell))) is not None:
+            return datetime.combine(datetime.now(self.zone).date() + timedelta(days), time())
         return dates.read_moment(str(cell), self.conventions.order_for(str(cell), self.column))
 
     def _moment(self, cell: Any) -> datetime:

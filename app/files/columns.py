@@ -1,7 +1,7 @@
-"""Each kind of file's columns: their plain names, and those of Odoo, ERPNext, SAP and Business Central.
+"""Each kind of file's columns: their plain names, and the field names of ERP databases.
 
-ERP names come from those systems' field definitions. They are kept per kind, since "Quantity" or "Name"
-means something else in each file. Where a file has several names for one field, the earliest here wins.
+Names are kept per kind, since "Quantity" or "Name" means something else in each file. Where a file has
+several names for one field, the earliest here wins. The labels of reports are in `layouts`.
 """
 
 import re
@@ -11,10 +11,12 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Literal
 
+from app.files.numbers import CURRENCY_CODES
 from app.files.options import FileKind
 from app.inventory.item import DAYS
 
-Type = Literal["text", "choice", "number", "fraction", "duration", "moment", "day"]
+Type = Literal["text", "choice", "number", "fraction", "duration", "moment", "day", "word", "flag"]
+"""The values of a `word` or a `flag` are looked up in a vocabulary."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,17 @@ _NUMBER, _DURATION, _FRACTION, _MOMENT = (
     Column("fraction"),
     Column("moment"),
 )
+_TEXT, _WORD, _FLAG = Column("text"), Column("word"), Column("flag")
+# `quantity` is in `unit`, of which each is `unit_size` of `base_unit`, the unit that stock is counted in.
+_UNITS = {"unit": _TEXT, "base_unit": _TEXT, "unit_size": _NUMBER, "base_quantity": _NUMBER}
+_OF_DOCUMENTS = {
+    "line_type": _WORD,
+    "document_type": _WORD,
+    "cancelled": _FLAG,
+    "cancelled_quantity": _NUMBER,
+    "returned": _FLAG,
+    "drop_shipment": _FLAG,
+}
 
 COLUMNS: dict[FileKind, dict[str, Column]] = {
     "items": {
@@ -83,11 +96,25 @@ COLUMNS: dict[FileKind, dict[str, Column]] = {
         "lowest_reorder_point": _NUMBER,
         "reorder_point": Column("number", "product_min_qty|warehouse_reorder_level|Re-order Level|MINBE"),
         "order_up_to": Column("number", "product_max_qty|Max Quantity|MABST|Maximum Inventory"),
+        "reordering": _WORD,
+        "status": _WORD,
+        **dict.fromkeys(("active", "blocked", "phased_out"), _FLAG),
+        "end_of_life": _MOMENT,
+        "line_type": _WORD,
+        "id": _TEXT,
     },
     "demand": {
         **_KEY,
         "date": Column("day", "InvoiceDate|posting_date|BUDAT|transaction_date|Order Date|period|month|week"),
-        "quantity": Column("number", "stock_qty|qty|MENGE|product_uom_qty|demand|sales"),
+        "quantity": Column("number", "qty|MENGE|product_uom_qty|demand|sales"),
+        "quantity_in": _NUMBER,
+        **_UNITS,
+        "base_quantity": Column("number", "stock_qty"),
+        "id": _TEXT,
+        **dict.fromkeys(("movement", "direction", "status"), _WORD),
+        "from_place": _TEXT,
+        "to_place": _TEXT,
+        **_OF_DOCUMENTS,
     },
     "stock": {
         **_KEY,
@@ -101,15 +128,27 @@ COLUMNS: dict[FileKind, dict[str, Column]] = {
         "recent_demand_rate": _NUMBER,
         "last_emergency_at": _MOMENT,
         "last_review_at": _MOMENT,
+        **dict.fromkeys(("available", "unusable", "extra_on_hand"), _NUMBER),
+        **dict.fromkeys(("blocked_apart", "in_inspection", "in_transit"), _NUMBER),
+        **dict.fromkeys(("bin", "lot", "place"), _TEXT),
+        "expires_at": _MOMENT,
+        "blocked": _FLAG,
+        "status": _WORD,
+        "line_type": _WORD,
+        **_UNITS,
     },
     "open-orders": {
         **_KEY,
         "id": Column("text", "order_id|Order Reference|EBELN|Document No.|Purchase Order|parent"),
         "line": Column("text", "EBELP"),
         "source": Column("choice"),
-        "status": Column("choice", "state"),
-        "deleted": Column("text", "LOEKZ"),
+        "status": Column("word", "state"),
+        "deleted": Column("flag", "LOEKZ"),
+        "complete": Column("flag", "ELIKZ"),
+        **_OF_DOCUMENTS,
+        **_UNITS,
         "outstanding": Column("number", "Outstanding Qty. (Base)"),
+        "open_quantity": _NUMBER,
         "quantity": Column("number", "product_qty|qty|MENGE"),
         "received": Column("number", "qty_received|received_qty|Quantity Received|WEMNG"),
         "unit_size": Column("number", "conversion_factor|UOM Conversion Factor|UMREZ"),
@@ -124,8 +163,7 @@ COLUMNS: dict[FileKind, dict[str, Column]] = {
 _IN_DAYS = {"delay", "leadtimedays", "leadtimeindays", "plifz", "leadtimecalculation"}
 # What may stand in brackets after a name: a unit that changes nothing, or ERPNext's child table.
 _HARMLESS = re.compile(r"items?|purchaseorderitems?|reorder\w*|units?|pcs|ea|stk|")
-# After a cost, so may a currency. Capitals tell `(EUR)` from `(box)`, and a pack may be written in them too.
-_CURRENCY = re.compile(r"(?!BOX|BAG|CAN|CTN|DOZ|KIT|LOT|PAC|PAK|PAL|PCK|PKG|SET|TON)[A-Z]{3}")
+_OF_OTHER_RECORDS = ("id", "name", "active", "blocked")
 _BRACKETS = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*")
 
 
@@ -137,6 +175,8 @@ class Match:
     days: float | None = None
     """For a duration whose heading gives its unit: that unit in days."""
     percent: bool = False
+    coded: bool = False
+    """Its cells read `[code] name`."""
 
 
 # Two of Odoo's headings look like plain names, but mean something else there.
@@ -151,7 +191,8 @@ def from_odoo(headings: Iterable[str]) -> bool:
 
 
 def simplified(heading: str) -> str:
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", heading).casefold()))
+    """Without case, accents, spaces and punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", heading).casefold()))
 
 
 @cache
@@ -180,9 +221,9 @@ def match(kind: FileKind, heading: str, odoo: bool = False) -> Match | None:
         unit = simplified(bracketed[2]).removeprefix("in")
         if COLUMNS[kind][inner.field].type == "duration" and unit:
             return Match(inner.field, inner.rank, days_in(unit)) if days_in(unit) else None
-        priced = inner.field.endswith("_cost") and _CURRENCY.fullmatch(bracketed[2]) and not days_in(unit)
+        priced = inner.field.endswith("_cost") and bracketed[2].upper() in CURRENCY_CODES
         return inner if priced or _HARMLESS.fullmatch(simplified(bracketed[2])) else None
     # Odoo exports a related record's field as a path: "Order Lines/Product/Internal Reference".
     path, _, last = heading.rpartition("/")
-    inner = match(kind, last) if path and simplified(last) not in ("id", "name") else None
+    inner = match(kind, last) if path and simplified(last) not in _OF_OTHER_RECORDS else None
     return inner and Match(inner.field, inner.rank + 20, inner.days, inner.percent)

@@ -1,26 +1,41 @@
 """Find the row of headings among a file's sheets, delimiters and title rows."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import lru_cache
 from itertools import islice, pairwise
 from typing import Any
 
 from app.files import dates
 from app.files.columns import COLUMNS, Match, from_odoo, match, simplified
+from app.files.content import Content
+from app.files.layouts import Layout, common_matches, layouts, recognised
 from app.files.options import FileKind, ReadOptions, UnreadableError
-from app.files.sheets import Cells, Sheet, sheets_in
+from app.files.sheets import Sheet, sheets_in
 from app.inventory import work
 from app.inventory.history.record import Range, day_of, period_around, period_of
 
 _SEARCHED_ROWS = 50
 _MOST_COLUMNS = 16_384
 _IGNORE = "ignore"
+_PLAIN = "none"
+# Added to the rank of a name that any file may use, so that a recognised report's own labels go first.
+_AFTER_LABELS = 1000
+_FIGURE = re.compile(r"[-+]?\d[\d.,:/ -]*")
+# A list of items or stock has few marks, and may well serve as another kind of file.
+_OF_DOCUMENTS: tuple[FileKind, ...] = ("demand", "open-orders")
 # Each entry is a field that a file needs, or fields of which it needs one.
 _NEEDED: dict[FileKind, list[tuple[str, ...]]] = {
     "items": [("sku",)],
-    "demand": [("sku",), ("date",), ("quantity",)],
-    "stock": [("sku",), ("on_hand",)],
-    "open-orders": [("sku",), ("quantity", "outstanding"), ("expected_at", "ordered_at")],
+    "demand": [("sku",), ("date",), ("quantity", "base_quantity")],
+    "stock": [("sku",), ("on_hand", "available", "base_quantity")],
+    "open-orders": [
+        ("sku",),
+        ("quantity", "outstanding", "open_quantity", "base_quantity"),
+        ("expected_at", "ordered_at"),
+    ],
 }
 
 
@@ -33,6 +48,9 @@ class Header:
     """Each field's column index."""
     periods: dict[int, Range]
     """For demand with a column per period."""
+    layout: Layout | None = None
+    accounted_for: frozenset[int] = frozenset()
+    """Columns whose meaning is known, or that the caller has said to ignore."""
 
     @property
     def uses(self) -> dict[str, str | None]:
@@ -51,16 +69,37 @@ def text_of(cell: Any) -> str:
     return (cell.isoformat() if isinstance(cell, date) else str(cell)).strip().strip("\ufeff\u200b\x1a")
 
 
-def find_header(content: bytes, kind: FileKind, options: ReadOptions) -> Header:
+def _candidates(sheet: Sheet, kind: FileKind, options: ReadOptions) -> Iterator[Header]:
+    """The first rows, each read as headings. A row that is plainly data has none that match."""
+    mapping, widest = _mapping(kind, options), 0
+    for number, cells in enumerate(islice(sheet.rows(), _SEARCHED_ROWS), start=1):
+        if len(cells) > _MOST_COLUMNS:
+            raise UnreadableError(f"A row can have at most {_MOST_COLUMNS:,} columns.", number)
+        work.spend(1000 * len(cells))
+        headings = [text_of(cell) for cell in cells]
+        if not (filled := [heading for heading in headings if heading]):
+            continue
+        figures = [heading for heading in filled if _FIGURE.fullmatch(heading)]
+        has_amounts = not all(map(_is_period, figures))
+        # Under a row that is at least as full, a few familiar words such as Item are more likely values.
+        is_covered = len(filled) <= widest
+        header = Header(sheet, number, headings, {}, {})
+        if not (has_amounts and is_covered):
+            read = _as_header(header, kind, mapping, options.layout)
+            is_sure = len(read.fields) > 1 or len(read.periods) > (3 if is_covered else 1)
+            header = read if is_sure or not (has_amounts or is_covered) else header
+        yield header
+        if len(filled) > 1:
+            widest = max(widest, len(filled))
+
+
+def find_header(content: Content | bytes, kind: FileKind, options: ReadOptions) -> Header:
     mapping, found, failure = _mapping(kind, options), list[Header](), None
-    for sheet in sheets_in(content, options):
+    if options.layout not in (None, _PLAIN, *(ids := _layout_ids(kind))):
+        raise UnreadableError(f"The option layout must be one of: {', '.join([*ids, _PLAIN])}.")
+    for sheet in sheets_in(Content(content) if isinstance(content, bytes) else content, options):
         try:
-            for number, cells in enumerate(islice(sheet.rows(), _SEARCHED_ROWS), start=1):
-                if len(cells) > _MOST_COLUMNS:
-                    raise UnreadableError(f"A row can have at most {_MOST_COLUMNS:,} columns.", number)
-                work.spend(1000 * len(cells))
-                if any(cell != "" for cell in cells):
-                    found.append(_as_header(sheet, number, cells, kind, mapping))
+            found.extend(_candidates(sheet, kind, options))
         except UnreadableError as error:
             failure = failure or error
         if sheet.name and any(not header.missing(kind) and len(header.fields) > 1 for header in found):
@@ -76,23 +115,34 @@ def find_header(content: bytes, kind: FileKind, options: ReadOptions) -> Header:
             not one.fields and len(one.headings),
         ),
     )
+    if not (header.layout or mapping or options.layout):
+        _require_no_other_report(header, kind)
     if missing := header.missing(kind):
         if failure and not header.fields and len(header.headings) == 1:
             raise failure
         seen = ", ".join(repr(heading[:40]) for heading in header.headings[:15] if heading)
         message = (
-            f"There is no column for {' or '.join(missing[0])}. Row {header.row} has {seen}. Name it in the "
-            "option mapping."
+            f"There is no column for {' or '.join(missing[0][:2])}. Row {header.row} has {seen}. "
+            "Name it in the option mapping."
         )
         raise UnreadableError(message, header.row, missing[0][0], header.uses)
     _check(header, kind, mapping)
-    return Header(
-        header.sheet,
-        header.row,
-        header.headings,
-        header.fields,
-        _periods(header, options) if header.periods else {},
-    )
+    return replace(header, periods=_periods(header, options)) if header.periods else header
+
+
+def _layout_ids(kind: FileKind) -> list[str]:
+    return [layout.id for layout in layouts().values() if layout.report.kind == kind]
+
+
+def _require_no_other_report(header: Header, kind: FileKind) -> None:
+    """Its quantities would be read without a fault, and mean something else."""
+    other = recognised(set(map(simplified, header.headings)), _OF_DOCUMENTS)
+    if other and other.report.kind != kind and kind != "items":
+        message = (
+            f"These headings are those of {other.name}, a file of {other.report.kind}. To read it as {kind} "
+            f"all the same, set the option layout to {_PLAIN}."
+        )
+        raise UnreadableError(message, header.row, None, header.uses)
 
 
 def _mapping(kind: FileKind, options: ReadOptions) -> dict[str, str]:
@@ -105,18 +155,25 @@ def _mapping(kind: FileKind, options: ReadOptions) -> dict[str, str]:
     return {simplified(heading): field for heading, field in options.mapping.items()}
 
 
-def _matches(kind: FileKind, headings: list[str], mapping: dict[str, str]) -> list[tuple[int, Match]]:
+def _matches(
+    kind: FileKind, headings: list[str], mapping: dict[str, str], layout: Layout | None
+) -> list[tuple[int, Match]]:
+    """Also those without a field, which are known to be of no use."""
     odoo, matches = from_odoo(headings), []
     for index, heading in enumerate(headings):
-        field = mapping.get(simplified(heading))
-        found = (
-            match(kind, heading[:200], odoo) if field is None else Match(field, -1, percent="%" in heading)
-        )
-        if heading and found and field != _IGNORE:
+        name = simplified(heading)
+        found = layout.matches.get(name) if layout else None
+        if field := mapping.get(name):
+            coded = bool(found and found.coded) and field == "sku"
+            found = Match("" if field == _IGNORE else field, -1, percent="%" in heading, coded=coded)
+        elif not found and (found := match(kind, heading[:200], odoo) or common_matches(kind).get(name)):
+            found = replace(found, rank=found.rank + _AFTER_LABELS) if found.rank else found
+        if heading and found:
             matches.append((index, found))
     return matches
 
 
+@lru_cache(maxsize=_MOST_COLUMNS)
 def _is_period(heading: str) -> bool:
     try:
         return bool(
@@ -129,20 +186,47 @@ def _is_period(heading: str) -> bool:
         return False
 
 
-def _as_header(sheet: Sheet, number: int, cells: Cells, kind: FileKind, mapping: dict[str, str]) -> Header:
-    headings = [text_of(cell) for cell in cells]
-    matches = _matches(kind, headings, mapping)
+def _as_header(row: Header, kind: FileKind, mapping: dict[str, str], named: str | None) -> Header:
+    headings = row.headings
+    layout = layouts().get(named) if named else recognised(set(map(simplified, headings)), [kind])
+    matches = _matches(kind, headings, mapping, layout)
     fields = {
         found.field: (index, found)
         for index, found in sorted(matches, key=lambda pair: (-pair[1].rank, -pair[0]))
+        if found.field
     }
+    # A second flag or status is not a mere second name: it may say something else.
+    known = frozenset(
+        index
+        for index, found in matches
+        if not found.field
+        or (layout and found.rank < _AFTER_LABELS)
+        or COLUMNS[kind][found.field].type not in ("word", "flag")
+    )
+    _settle_rivals(kind, fields)
     periods = {}
-    if kind == "demand" and "sku" in fields and not {"date", "quantity"} <= fields.keys():
+    if kind == "demand" and "sku" in fields and not ("date" in fields and "quantity" in fields):
         wanted = (index for index, heading in enumerate(headings) if simplified(heading) not in mapping)
         periods = {index: (0, 0) for index in wanted if _is_period(headings[index])}
     if periods:
-        fields = {name: place for name, place in fields.items() if name in ("sku", "location")}
-    return Header(sheet, number, headings, fields, periods)
+        fields = {name: place for name, place in fields.items() if name in ("sku", "location", "unit")}
+    return Header(row.sheet, row.row, headings, fields, periods, layout, known)
+
+
+def _settle_rivals(kind: FileKind, fields: dict[str, tuple[int, Match]]) -> None:
+    if kind == "demand" and "base_quantity" in fields:
+        if "quantity" not in fields:
+            index, found = fields.pop("base_quantity")
+            fields["quantity"] = index, replace(found, field="quantity")
+            fields.pop("unit_size", None)
+            if "base_unit" in fields:
+                index, found = fields.pop("base_unit")
+                fields["unit"] = index, replace(found, field="unit")
+        elif fields["quantity"][1].rank < 0 <= fields["base_quantity"][1].rank:
+            del fields["base_quantity"]
+    # An item's id is of use only to tell which rows belong together.
+    if kind == "items" and "id" in fields and not fields["id"][1].rank:
+        del fields["id"]
 
 
 def _check(header: Header, kind: FileKind, mapping: dict[str, str]) -> None:
@@ -150,9 +234,13 @@ def _check(header: Header, kind: FileKind, mapping: dict[str, str]) -> None:
         raise UnreadableError(
             f"The option mapping names a heading that row {header.row} lacks.", header.row, min(unused)
         )
-    for index, found in _matches(kind, header.headings, mapping):
+    for index, found in _matches(kind, header.headings, mapping, header.layout):
         chosen, best = header.fields.get(found.field, (index, found))
-        if chosen != index and best.rank == found.rank:
+        # A report may repeat a label, as SAP's Material for the code and then for the name.
+        is_label = (
+            header.layout and found.rank > 0 and found.field and COLUMNS[kind][found.field].type != "number"
+        )
+        if chosen != index and best.rank == found.rank and not is_label:
             raise UnreadableError(
                 f"Two columns give {found.field}. Remove one.",
                 header.row,
@@ -162,6 +250,7 @@ def _check(header: Header, kind: FileKind, mapping: dict[str, str]) -> None:
 
 
 def _periods(header: Header, options: ReadOptions) -> dict[int, Range]:
+    stated = options.period
     labels = {index: header.headings[index] for index in header.periods}
     periods = {index: span for index, label in labels.items() if (span := dates.read_period(label))}
     dated = {index: label for index, label in labels.items() if index not in periods}
@@ -182,12 +271,14 @@ def _periods(header: Header, options: ReadOptions) -> dict[int, Range]:
         }
     except ValueError:
         raise UnreadableError("These dates do not fit the option date_order.", header.row) from None
-    spacing, ordered = period_of(days.values()), sorted(days.values())
+    spacing, ordered = stated or period_of(days.values()), sorted(days.values())
     for index, day in days.items():
         periods[index] = period_around(day, spacing)
-    if spacing == "transactions" and ordered and ordered[-1] - ordered[0] >= 2 * len(ordered):
+    if not stated and spacing == "transactions" and ordered and ordered[-1] - ordered[0] >= 2 * len(ordered):
         raise UnreadableError(
-            "The dated columns are not days, weeks or months. Head them like 2026-03 or 2026-W09.", header.row
+            "The dated columns are not days, weeks or months. Head them like 2026-03 or 2026-W09, or set "
+            "the option period.",
+            header.row,
         )
     spans = sorted(periods.items(), key=lambda pair: pair[1])
     for (_, earlier), (index, later) in pairwise(spans):

@@ -6,7 +6,15 @@ from typing import Literal
 
 Decimal = Literal["point", "comma"]
 
-_CURRENCY = r"(?:[$€£¥₹₽₩₺]|(?:US|[CAR])\$|EUR|USD|GBP|CHF|SEK|NOK|DKK|PLN|CZK|JPY|CNY|INR|CAD|AUD|kr\.?|zł)"
+# ISO 4217, without the codes that are also units or words, such as KGS, CUP and ALL.
+_CODES = (
+    "AED|AOA|ARS|AUD|BDT|BGN|BHD|BOB|BRL|CAD|CHF|CLP|CNY|COP|CRC|CZK|DKK|DOP|DZD|EGP|ETB|EUR|GBP|GHS|GTQ|"
+    "HKD|HNL|HUF|IDR|ILS|INR|IQD|ISK|JOD|JPY|KES|KRW|KWD|KZT|LKR|MAD|MUR|MXN|MYR|MZN|NGN|NIO|NOK|NPR|NZD|"
+    "OMR|PAB|PEN|PHP|PKR|PLN|PYG|QAR|RON|RSD|RUB|SAR|SEK|SGD|THB|TND|TRY|TWD|TZS|UAH|UGX|USD|UYU|VES|VND|"
+    "XAF|XOF|ZAR|ZMW"
+)
+CURRENCY_CODES = frozenset(_CODES.split("|"))
+_CURRENCY = rf"(?:[$€£¥₹₽₩₺₱₦]|(?:US|[CAR])\$|{_CODES}|kr\.?|zł|Rs\.?|Rp)"
 _DECORATED = re.compile(
     rf"([-+]?) ?{_CURRENCY}? ?([-+]?)([\d.,' ]*\d[.,]?)(e[-+]?\d{{1,3}})?(-?) ?(?:{_CURRENCY}|(%))?",
     re.IGNORECASE | re.ASCII,

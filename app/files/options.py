@@ -1,13 +1,22 @@
 """How to read a file, and what can be wrong with one."""
 
-from typing import Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from app.inventory.errors import FieldError
-from app.inventory.fields import Model, Name
+from app.inventory.fields import Model, Name, Positive, Text
+from app.inventory.history.record import Period
 
 FileKind = Literal["items", "demand", "stock", "open-orders"]
+
+
+def _as_texts(given: Any) -> Any:
+    listed = given if isinstance(given, list) else [given]
+    return [str(value) if isinstance(value, int | float) else value for value in listed]
+
+
+Values = Annotated[list[Text], BeforeValidator(_as_texts), Field(max_length=1000)]
 
 
 class ReadOptions(Model):
@@ -22,6 +31,22 @@ class ReadOptions(Model):
     """By default, the first sheet that has the needed columns."""
     mapping: dict[Name, Name] = Field(default_factory=dict)
     """From your column headings to field names, as JSON: `{"Artikel": "sku"}`. `ignore` drops a column."""
+    layout: Name | None = None
+    """A report such as `sap/movements`, or `none` to read plain headings. By default it is recognised."""
+    only: dict[Name, Values] = Field(default_factory=dict)
+    """Keep only rows with these values, by heading, as JSON: `{"Type": ["Sale", "Usage"]}`."""
+    exclude: dict[Name, Values] = Field(default_factory=dict)
+    """Leave out rows with these values, likewise. `""` stands for a blank cell."""
+    values: dict[Name, Name] = Field(default_factory=dict)
+    """What your own movement types and status words mean, as JSON: `{"Z61": "issue"}`."""
+    units: dict[Name, Positive] = Field(default_factory=dict)
+    """Stock units in each unit of the file, as JSON: `{"Carton": 12}`. `A-1|Carton` is for one SKU."""
+    factor: Annotated[float, Field(gt=0, le=1e9)] = 1
+    """Multiplies every quantity, such as 1000 for a file in tonnes when stock is in kg."""
+    period: Period | None = None
+    """Demand: what a row or a dated column stands for. By default it is told from the dates."""
+    flip_sign: bool = False
+    """Demand: the file shows what was sold as negative."""
 
 
 class RowError(FieldError):
@@ -29,9 +54,15 @@ class RowError(FieldError):
     """As a spreadsheet numbers it. Null for the file as a whole."""
     column: str | None
     """The heading in the file, or the name of a column that it lacks."""
+    file: str | None = None
+    """In a sync, the kind of file."""
 
     def __str__(self) -> str:
-        places = [f"Row {self.row}" if self.row else "", f"column {self.column!r}" if self.column else ""]
+        places = [
+            self.file or "",
+            f"Row {self.row}" if self.row else "",
+            f"column {self.column!r}" if self.column else "",
+        ]
         return ": ".join(filter(None, [", ".join(filter(None, places)), self.message]))
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
+from app.files.content import Content
 from app.files.options import ReadOptions, UnreadableError
 from app.files.workbook_trial import MOST_MEMORY, sheet_names, try_sheets
 from app.inventory import work
@@ -39,10 +40,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PACKED = (b"\x1f\x8b", b"\xfd7zXZ", b"BZh9", b"%PDF")
+_HIGH_WORD = re.compile(rb"[\x80-\xff]{4}")
 _SEP_LINE = re.compile(r'\ufeff?"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 # An accented Latin letter or a typographic sign in UTF-8. Read as Windows-1252, no real text has these.
 _UTF8_LETTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2[\x80\x82][\x80-\xbf]")
-_CHUNK = 2**20
 
 
 @dataclass
@@ -56,13 +57,14 @@ class Sheet:
     warnings: list[Notice] = field(default_factory=list)
 
 
-def sheets_in(content: bytes, options: ReadOptions) -> Iterator[Sheet]:
-    if not content.strip():
+def sheets_in(content: Content, options: ReadOptions) -> Iterator[Sheet]:
+    head = content.part(0, 8)
+    if not any(piece.strip() for piece in content.pieces()):
         raise UnreadableError("The file is empty.")
-    if content.startswith(_PACKED):
+    if head.startswith(_PACKED):
         raise UnreadableError("This is a compressed file or a PDF. Send CSV, TSV or Excel, unpacked.")
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _workbook_sheets(content, options.sheet)
+    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _workbook_sheets(content.whole(), options.sheet)
     return _text_sheets(content, options)
 
 
@@ -112,19 +114,28 @@ def _sheet_rows(sheet: CalamineSheet, errors: dict[int, list[int]]) -> Iterator[
         yield cells
 
 
-def _decodes(content: bytes, encoding: str) -> bool:
+def _decodes(content: Content, encoding: str) -> bool:
     decoder = codecs.getincrementaldecoder(encoding)()
     try:
-        for start in range(0, len(content), _CHUNK):
-            decoder.decode(content[start : start + _CHUNK], start + _CHUNK >= len(content))
+        for piece in content.pieces():
+            decoder.decode(piece)
+        decoder.decode(b"", True)
     except UnicodeError:
         return False
     return True
 
 
-def _encoding_of(content: bytes, named: str | None) -> tuple[str, list[Notice]]:
-    marked = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
-    head = content[:400]
+def _count(content: Content, byte: bytes) -> int:
+    return sum(piece.count(byte) for piece in content.pieces())
+
+
+def _holds(content: Content, pattern: re.Pattern[bytes]) -> bool:
+    return any(map(pattern.search, content.pieces()))
+
+
+def _encoding_of(content: Content, named: str | None) -> tuple[str, list[Notice]]:
+    head = content.part(0, 400)
+    marked = next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None)
     if not (marked or named) and head.count(0) > len(head) / 4:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     if known := marked or named:
@@ -140,30 +151,29 @@ def _encoding_of(content: bytes, named: str | None) -> tuple[str, list[Notice]]:
     if _decodes(content, "utf-8"):
         return "utf-8", []
     # Western text has accents here and there; whole words of high bytes are another script.
-    if not _decodes(content, "cp1252") or re.search(rb"[\x80-\xff]{4}", content):
+    if not _decodes(content, "cp1252") or _holds(content, _HIGH_WORD):
         raise UnreadableError(
             "The file is neither UTF-8 nor Western European. Name its code page in the option encoding."
         )
-    if _UTF8_LETTER.search(content):
-        try:
-            content.decode()
-        except UnicodeDecodeError as error:
-            message = (
-                "The file is UTF-8, but this row has a byte that is not. Retype its text, or set the "
-                "option encoding."
-            )
-            raise UnreadableError(message, content.count(b"\n", 0, error.start) + 1) from None
+    if _holds(content, _UTF8_LETTER):
+        message = (
+            "The file is UTF-8, but this row has a byte that is not. Retype its text, or set the "
+            "option encoding."
+        )
+        lines = enumerate(content.open(), start=1)
+        bad = (number for number, line in lines if not _decodes(Content(line), "utf-8"))
+        raise UnreadableError(message, next(bad, None))
     message = (
         "The file is not UTF-8, and was read as Windows-1252. If accents look wrong, set the option encoding."
     )
     return "cp1252", [notice("encoding_assumed", message)]
 
 
-def _text_sheets(content: bytes, options: ReadOptions) -> Iterator[Sheet]:
+def _text_sheets(content: Content, options: ReadOptions) -> Iterator[Sheet]:
     encoding, warnings = _encoding_of(content, options.encoding)
 
     def lines() -> io.TextIOWrapper:
-        return io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
+        return io.TextIOWrapper(content.open(), encoding, newline="")
 
     def rows(delimiter: str) -> Iterator[Cells]:
         reader, number = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True), 0
@@ -185,7 +195,7 @@ def _text_sheets(content: bytes, options: ReadOptions) -> Iterator[Sheet]:
     for delimiter in [named] if named else _DELIMITERS.values():
         yield Sheet(
             partial(rows, delimiter),
-            lambda: max(content.count(b"\n"), content.count(b"\r")),
+            lambda: max(_count(content, b"\n"), _count(content, b"\r")),
             None,
             delimiter,
             warnings,

@@ -1,24 +1,25 @@
 """A user's file as batches of typed columns, with every bad cell reported."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cached_property
 from itertools import compress, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from app.files import dates, numbers
-from app.files.cells import Bad, CellReader
+from app.files.cells import TEXTUAL, Bad, CellReader
 from app.files.columns import COLUMNS, Match, simplified
+from app.files.content import Content
 from app.files.header import find_header, text_of
+from app.files.layouts import common
 from app.files.options import FileKind, ReadOptions, RowError, UnreadableError
 from app.files.sheets import MOST_CELLS, Cells
 from app.inventory import work
 from app.inventory.results import Notice, notice
 
 _CELLS_PER_BATCH = 24_000
-_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt")
 _DATED = ("moment", "day")
 
 
@@ -39,10 +40,30 @@ class Batch:
         for row, values in zip(self.rows, zip(*self.columns.values(), strict=True), strict=True):
             yield row, {name: value for name, value in zip(names, values, strict=True) if value is not None}
 
+    def without_bad_rows(self) -> "Batch":
+        if not (bad := {error.row for error in self.errors}):
+            return self
+        good = [row not in bad for row in self.rows]
+        rejected = [readable(record) for row, record in self.records() if row in bad]
+        columns = {name: list(compress(values, good)) for name, values in self.columns.items()}
+        return Batch(list(compress(self.rows, good)), columns, self.errors, rejected)
+
+
+def readable(record: dict[Any, Any]) -> dict[Any, Any]:
+    return {name: value for name, value in record.items() if not isinstance(value, Bad)}
+
+
+class Stretch(NamedTuple):
+    batch: Batch
+    """With its bad rows still in."""
+    cells: Sequence[Cells]
+    """Every column of the file, unread."""
+
 
 class Table:
-    def __init__(self, content: bytes, kind: FileKind, options: ReadOptions, zone: tzinfo) -> None:
-        self.options, self.header = options, find_header(content, kind, options)
+    def __init__(self, content: Content | bytes, kind: FileKind, options: ReadOptions, zone: tzinfo) -> None:
+        self.kind, self.options, self.zone = kind, options, zone
+        self.header = find_header(content, kind, options)
         self.allows_point = options.decimal != "comma"
         self.warnings: list[Notice] = list(self.header.sheet.warnings)
         self.readers: dict[str | int, CellReader] = {
@@ -51,6 +72,9 @@ class Table:
         }
         for index in self.header.periods:
             self.readers[index] = CellReader("number", Match("quantity", 0), index, self, zone)
+        if layout := self.header.layout:
+            for reader in self.readers.values():
+                reader.no_values = reader.no_values | layout.no_values
         self.rows_read, self._expected = 0, max(1, self.header.sheet.count())
         # Short rows are filled up to the headings, so a small file can be a large table.
         if (cells := self._expected * len(self.header.headings)) > MOST_CELLS:
@@ -74,22 +98,24 @@ class Table:
             heading for index, heading in enumerate(self.header.headings) if heading and index not in used
         ]
 
-    def error(self, row: int, name: str | int, message: str) -> RowError:
-        reader = self.readers.get(name)
-        heading = self.header.headings[reader.column] if reader else str(name)
-        return RowError(
-            row=row, column=heading, field=reader.found.field if reader else heading, message=message
-        )
+    def error(self, row: int | None, name: str | int, message: str) -> RowError:
+        if (reader := self.readers.get(name)) is None:
+            return RowError(row=row, column=str(name), field=str(name), message=message)
+        heading = self.header.headings[reader.column]
+        return RowError(row=row, column=heading, field=reader.found.field, message=message)
 
     def _filled_rows(self) -> Iterator[tuple[int, Cells]]:
         header, width = self.header, len(self.header.headings)
         key = header.fields["sku"][0]
-        for number, cells in islice(enumerate(header.sheet.rows(), start=1), header.row, None):
+        rows: Iterator[tuple[int, Cells]] = islice(enumerate(header.sheet.rows(), start=1), header.row, None)
+        if header.headings[0] in (notes := common().notes):
+            rows = (row for row in rows if not (row[1] and text_of(row[1][0]) in notes))
+        for number, cells in rows:
             if len(cells) != width or cells[key] == header.headings[key] or not str(cells[key]).strip():
                 texts = [text_of(cell) for cell in cells]
-                # Blank rows, comments, and the headings again at the top of a page hold no data.
+                # Blank rows, rules, comments, and the headings again at the top of a page hold no data.
                 if (
-                    not any(texts)
+                    not "".join(texts).strip("-=")
                     or texts == header.headings
                     or (len(texts) == 1 and texts[0].startswith(("#", "```")))
                 ):
@@ -105,18 +131,19 @@ class Table:
         for row in rows:
             yield last
             last = row
-        if simplified(next(filter(None, map(text_of, last[1])))) in _TOTALS:
-            self._warn(
+        if simplified(next(filter(None, map(text_of, last[1])))) in map(simplified, common().totals):
+            self.warn(
                 notice("total_row_skipped", f"Row {last[0]} was taken for a row of totals, and left out.")
             )
         else:
             yield last
 
-    def _warn(self, warning: Notice) -> None:
+    def warn(self, warning: Notice) -> None:
         if warning not in self.warnings:
             self.warnings.append(warning)
 
-    def batches(self) -> Iterator[Batch]:
+    def stretches(self) -> Iterator[Stretch]:
+        """All rows, good and bad."""
         width, data = len(self.header.headings), self._data()
         while chunk := list(islice(data, max(50, _CELLS_PER_BATCH // max(width, 10)))):
             rows, cells = zip(*chunk, strict=True)
@@ -133,8 +160,11 @@ class Table:
                 if isinstance(value, Bad)
             ]
             errors += self._overlong(chunk) if max(map(len, cells)) > width else []
-            batch = Batch(list(rows), columns, errors, [])
-            yield _without_bad_rows(batch) if errors else batch
+            yield Stretch(Batch(list(rows), columns, errors, []), transposed)
+
+    def batches(self) -> Iterator[Batch]:
+        """The cells as they stand. `Reading` applies what they mean."""
+        return (stretch.batch.without_bad_rows() for stretch in self.stretches())
 
     def _overlong(self, chunk: list[tuple[int, Cells]]) -> list[RowError]:
         width = len(self.header.headings)
@@ -155,7 +185,7 @@ class Table:
         Only an ambiguous cell makes this second pass.
         """
         shown: dict[int, set[str | None]] = defaultdict(set)
-        typed = [reader for reader in self.readers.values() if reader.kind not in ("text", "choice")]
+        typed = [reader for reader in self.readers.values() if reader.kind not in TEXTUAL]
         data = self._data()
         while chunk := list(islice(data, 5000)):
             for reader in typed:
@@ -179,7 +209,7 @@ class Table:
                 "Numbers such as 1.250 were read with a decimal point, as is usual with commas "
                 "between columns."
             )
-            self._warn(notice("decimal_assumed", message))
+            self.warn(notice("decimal_assumed", message))
             return "point"
         if len(proven) != 1:
             raise ValueError(
@@ -200,15 +230,3 @@ class Table:
             )
         order: dates.Order = proven.pop()
         return order
-
-
-def _without_bad_rows(batch: Batch) -> Batch:
-    bad = {error.row for error in batch.errors}
-    good = [row not in bad for row in batch.rows]
-    rejected = [
-        {name: value for name, value in record.items() if not isinstance(value, Bad)}
-        for row, record in batch.records()
-        if row in bad
-    ]
-    columns = {name: list(compress(values, good)) for name, values in batch.columns.items()}
-    return Batch(list(compress(batch.rows, good)), columns, batch.errors, rejected)

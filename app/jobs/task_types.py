@@ -1,6 +1,8 @@
 """Every task that a job can hold, by the name under which it is stored."""
 
+from app.services.catalogue.defaults import SetDefaults
 from app.services.exchange.imports.task import Import
+from app.services.exchange.syncs.task import Sync
 from app.services.jobs.task import Task
 from app.services.planning.backtests import BacktestItem
 from app.services.planning.calculations import Evaluate, Recommend, Simulate, Solve, Sweep
@@ -25,6 +27,8 @@ TASK_TYPES: dict[str, type[Task]] = {
         FitCatalogue,
         BacktestItem,
         Import,
+        Sync,
+        SetDefaults,
         PlanPortfolio,
     )
 }

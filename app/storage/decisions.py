@@ -66,6 +66,8 @@ class Selection:
     attention: Attention | None = None
     old_before: datetime | None = None
     """What makes a snapshot old."""
+    locations: tuple[str, ...] = ()
+    """Any of these."""
 
     def flag(self, attention: Attention) -> sa.ColumnElement[bool]:
         if attention == "at_risk":
@@ -77,6 +79,10 @@ class Selection:
     def conditions(self) -> list[sa.ColumnElement[bool]]:
         wanted = ((_current.item_group, self.group), (_current.location, self.location))
         conditions = [column == value for column, value in wanted if value is not None]
+        if self.locations:
+            conditions.append(
+                _current.location == sa.any_(sa.literal(list(self.locations), sa.ARRAY(sa.Text)))
+            )
         if self.action:
             conditions.append(_ACTIONS[self.action])
         if self.attention:

@@ -1,7 +1,7 @@
 """Queries on items and their versions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache
 from typing import Any, Literal, NamedTuple
@@ -77,6 +77,7 @@ class ItemState(ItemRecord):
     """When the latest snapshots were taken, in seconds, ending with the current one."""
     cadence: Cadence | None = None
     policy_withdrawn: bool = False
+    defaulted: dict[str, Any] = field(default_factory=dict)
 
     @property
     def has_stale_policy(self) -> bool:
@@ -108,7 +109,7 @@ _STATE = (
         snapshots.c.document.label("snapshot"),
         snapshots.c.as_of,
         sa.case((~snapshots.c.imported, snapshots.c.created_at)).label("posted_at"),
-        *items.c["snapshot_times", "cadence", "policy_withdrawn"],
+        *items.c["snapshot_times", "cadence", "policy_withdrawn", "defaulted"],
     )
     .outerjoin(policies, (policies.c.item_id == items.c.id) & (policies.c.version == items.c.policy_version))
     .outerjoin(snapshots, snapshots.c.id == items.c.snapshot_id)
@@ -125,7 +126,7 @@ _LOCK = (
 
 
 def _state(row: Row) -> ItemState:
-    *record, policy, made_for, snapshot, as_of, posted_at, times, cadence, withdrawn = row
+    *record, policy, made_for, snapshot, as_of, posted_at, times, cadence, withdrawn, defaulted = row
     return ItemState(  # type: ignore[misc]
         *record,
         policy=policy and PolicyRecord(record[_POLICY_VERSION], made_for, policy),
@@ -133,6 +134,7 @@ def _state(row: Row) -> ItemState:
         snapshot_times=times,
         cadence=cadence and Cadence(*cadence),
         policy_withdrawn=withdrawn,
+        defaulted=defaulted,
     )
 
 
@@ -295,7 +297,17 @@ async def distinct(
 
 async def keys(connection: AsyncConnection, group: str | None, location: str | None) -> list[Key]:
     query = sa.select(items.c.sku, items.c.location).where(*in_scope(group, location))
-    return [Key(*row) for row in await connection.execute(query.order_by(items.c.sku, items.c.location))]
+    rows = await connection.execute(query.order_by(items.c.sku, items.c.location))
+    return list(map(Key._make, rows.all()))
+
+
+async def unprepared(connection: AsyncConnection) -> list[Key]:
+    """Active items that lack demand, or have never had a policy."""
+    document = item_versions.c.document
+    lacking = ~document.has_key("demand") | (items.c.policy_version.is_(None) & ~items.c.policy_withdrawn)
+    query = _WITH_DOCUMENT.with_only_columns(items.c.sku, items.c.location)
+    query = query.where(~items.c.deleted, ~document.has_key("status"), lacking).order_by(items.c.id)
+    return [Key(*row) for row in await connection.execute(query)]
 
 
 async def all_keys(connection: AsyncConnection, limit: int) -> list[Key]:

@@ -1,6 +1,7 @@
 """Queries on jobs and their parts. procrastinate's own tables only hand the parts to workers."""
 
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
+from itertools import count
 from typing import Any
 from uuid import UUID, uuid4
 
@@ -14,7 +15,7 @@ from app.storage.bulk import Row
 from app.storage.errors import UnavailableError
 from app.storage.failures import AWAY, classified
 from app.storage.items import Key
-from app.storage.tables import job_parts, job_totals, jobs
+from app.storage.tables import job_entries, job_files, job_parts, job_totals, jobs
 
 QUEUE_TASK = "run_part"
 UNFINISHED = ("queued", "running")
@@ -52,7 +53,6 @@ async def add(
     kind: str,
     request: dict[str, Any],
     shares: Sequence[Any],
-    attachment: bytes,
     in_order: bool,
 ) -> UUID:
     job_id = uuid4()
@@ -66,10 +66,7 @@ async def add(
             id=job_id, type=kind, status="queued", request=request, in_order=in_order, **subject
         )
     )
-    parts = [
-        {"job_id": job_id, "number": number, "share": share, "attachment": attachment or None}
-        for number, share in enumerate(shares)
-    ]
+    parts = [{"job_id": job_id, "number": number, "share": share} for number, share in enumerate(shares)]
     await connection.execute(job_parts.insert(), parts)
     driver = (await connection.get_raw_connection()).driver_connection
     # A single calculation usually has someone waiting for it, so it goes ahead of catalogue work.
@@ -128,7 +125,9 @@ async def request_of(connection: AsyncConnection, job_id: UUID) -> dict[str, Any
 
 
 async def lock_unfinished(connection: AsyncConnection, job_id: UUID) -> Row | None:
-    query = sa.select(*jobs.c["type", "request", "created_by", "request_id"]).where(
+    files = sa.select(sa.func.count()).where(job_files.c.job_id == job_id, job_files.c.piece == 0)
+    columns = jobs.c["type", "request", "created_at", "created_by", "request_id"]
+    query = sa.select(*columns, files.scalar_subquery().label("files")).where(
         jobs.c.id == job_id, jobs.c.status.in_(UNFINISHED)
     )
     return (await connection.execute(query.with_for_update(key_share=True))).first()
@@ -159,18 +158,37 @@ async def report_progress(connection: AsyncConnection, job_id: UUID, number: int
     ).rowcount > 0
 
 
-async def finish_part(
-    connection: AsyncConnection, job_id: UUID, number: int, result: Any
-) -> list[Any] | None:
-    """Keep the part's first result. Gives all results, in order, once every part has one."""
+async def finish_part(connection: AsyncConnection, job_id: UUID, number: int, result: Any) -> bool:
+    """Keep the part's first result. True once every part has one."""
     unfinished = job_parts.c.result.is_(None)
     await connection.execute(
         job_parts.update().where(_part(job_id, number), unfinished).values(result=result, progress=1)
     )
-    if await connection.scalar(sa.select(sa.exists().where(job_parts.c.job_id == job_id, unfinished))):
-        return None
-    results = sa.select(job_parts.c.result).where(job_parts.c.job_id == job_id).order_by(job_parts.c.number)
-    return list(await connection.scalars(results))
+    return not await connection.scalar(sa.select(sa.exists().where(job_parts.c.job_id == job_id, unfinished)))
+
+
+async def _one_by_one(
+    connection: AsyncConnection, column: sa.Column[Any], job_id: UUID
+) -> AsyncIterator[Any]:
+    table = column.table.c
+    query = sa.select(column).where(table.job_id == job_id, table.number == sa.bindparam("wanted"))
+    for number in count():
+        if (value := await connection.scalar(query, {"wanted": number})) is None:
+            return
+        yield value
+
+
+def part_results(connection: AsyncConnection, job_id: UUID) -> AsyncIterator[Any]:
+    return _one_by_one(connection, job_parts.c.result, job_id)
+
+
+def entries(connection: AsyncConnection, job_id: UUID) -> AsyncIterator[str]:
+    """Each is a JSON list."""
+    return _one_by_one(connection, job_entries.c.listed, job_id)
+
+
+async def add_entries(connection: AsyncConnection, job_id: UUID, number: int, listed: str) -> None:
+    await connection.execute(job_entries.insert(), {"job_id": job_id, "number": number, "listed": listed})
 
 
 async def finish(
@@ -184,7 +202,8 @@ async def finish(
     if job and job.in_order:
         # At once: a worker that is frozen or lost would not give up the entry.
         await connection.execute(_LET_NEXT_GO, {"job_id": str(job_id)})
-    await connection.execute(job_parts.delete().where(job_parts.c.job_id == job_id))
+    for table in (job_parts, job_files):
+        await connection.execute(table.delete().where(table.c.job_id == job_id))
     if job and job.started_at:
         await _add_to_totals(connection, job.type, status, (job.finished_at - job.started_at).total_seconds())
 

@@ -69,12 +69,17 @@ async def active_page(
     *,
     group: str | None,
     location: str | None,
+    with_current_item: bool = False,
 ) -> Sequence[Row]:
     item = items_table.c
     query = _WITH_ITEM.add_columns(item.sku, item.location, item.version.label("current_item_version"))
     query = query.join_from(
         policies, items_table, (item.id == policies.c.item_id) & (item.policy_version == policies.c.version)
     )
+    if with_current_item:
+        now = item_versions.alias()
+        query = query.add_columns(now.c.document.label("current_item"))
+        query = query.join(now, (now.c.item_id == item.id) & (now.c.version == item.version))
     if after:
         query = query.where(sa.tuple_(item.sku, item.location) > tuple(after))
     return (

@@ -56,6 +56,8 @@ items = sa.Table(
     sa.Column("snapshot_times", JSONB, nullable=False, server_default="[]"),
     # What the time between them does to the policy's service. See `Cadence`.
     sa.Column("cadence", JSONB),
+    # The values of its current version that it did not state itself. They follow the company's defaults.
+    sa.Column("defaulted", JSONB, nullable=False, server_default="{}"),
     # The ERP cleared its reorder figures. Unlike one that never had a policy, a sync gives it none.
     sa.Column("policy_withdrawn", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.UniqueConstraint("sku", "location"),
@@ -222,6 +224,15 @@ job_files = sa.Table(
     sa.Column("number", sa.Integer, primary_key=True),
     sa.Column("piece", sa.Integer, primary_key=True),
     sa.Column("content", sa.LargeBinary, nullable=False),
+)
+
+# The `items` of a catalogue job's result, as a JSON list for each share. All at once could fill memory.
+job_entries = sa.Table(
+    "job_entries",
+    metadata,
+    sa.Column("job_id", sa.Uuid, sa.ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    sa.Column("number", sa.Integer, primary_key=True),
+    sa.Column("listed", sa.Text, nullable=False),
 )
 
 # A histogram of job times that outlives the jobs, wherever their workers ran.

@@ -32,8 +32,19 @@ def upgrade() -> None:
         ),
         sa.PrimaryKeyConstraint("job_id", "number", "piece", name=op.f("job_files_pkey")),
     )
+    op.create_table(
+        "job_entries",
+        sa.Column("job_id", sa.Uuid(), nullable=False),
+        sa.Column("number", sa.Integer(), nullable=False),
+        sa.Column("listed", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["job_id"], ["jobs.id"], name=op.f("job_entries_job_id_fkey"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("job_id", "number", name=op.f("job_entries_pkey")),
+    )
     # The pieces are read once and deleted, so compressing them would only cost time.
     op.execute("ALTER TABLE job_files ALTER content SET STORAGE EXTERNAL")
     for table, flag in (("items", "policy_withdrawn"), ("snapshots", "imported")):
         op.add_column(table, sa.Column(flag, sa.Boolean(), nullable=False, server_default=sa.false()))
     op.add_column("items", sa.Column("cadence", JSONB()))
+    op.add_column("items", sa.Column("defaulted", JSONB(), nullable=False, server_default="{}"))

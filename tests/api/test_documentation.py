@@ -59,10 +59,11 @@ def test_every_example_runs_in_the_order_of_the_page_and_answers_as_documented(c
             body = json.dumps(example["value"]) if "json" in media_type else example["value"]
             headers = {"Prefer": given.get("prefer", ""), "Content-Type": media_type}
             place = {"location": given["location"]} if "location" in given else {}
+            sent = {"content": body, "headers": headers}
+            if media_type == "multipart/form-data":
+                sent = {"files": {kind: (kind, text) for kind, text in body.items()}}
             chosen = recommendation if operation["operationId"] == "activate_candidate" else job
-            response = client.request(
-                method, path.format(**given, id=chosen), params=place, content=body, headers=headers
-            )
+            response = client.request(method, path.format(**given, id=chosen), params=place, **sent)
             job = response.headers.get("content-location", f"/{job}").rpartition("/")[2]
             recommendation = job if operation["operationId"] == "optimize_item" else recommendation
             expected = (409,) if operation["operationId"] == "cancel_job" else (200, 201, 204)
@@ -108,7 +109,7 @@ def test_the_readmes_recommendation_is_what_its_request_gives(client):
 
 def test_the_docs_explain_every_warning_and_kind():
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "app").rglob("*.py"))
-    raised = set(re.findall(r'(?:notice|unmet|session\.warn)\(\s*"(\w+)"', source))
+    raised = set(re.findall(r'(?:notice|unmet|\.warn)\(\s*"(\w+)"', source))
     assert raised == set(
         re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/warnings.md").read_text(encoding="utf-8"), re.MULTILINE)
     )
@@ -117,12 +118,12 @@ def test_the_docs_explain_every_warning_and_kind():
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="The walk-through uses curl")
-def test_the_walk_through_leads_from_the_sample_files_to_an_order_list(client):
+def test_the_walk_throughs_requests_lead_from_the_sample_files_to_an_order_list(client):
     page = (ROOT / "docs/walkthrough.md").read_text(encoding="utf-8")
-    script = "set -e\n" + "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
+    [script] = [block for block in re.findall(r"```sh\n(.*?)```", page, re.DOTALL) if "curl" in block]
     settings = {"PATH": os.environ["PATH"], "API": f"{client.base_url}/v1"}
     result = subprocess.run(
-        ["sh", "-c", script], cwd=ROOT / "docs/samples", env=settings, capture_output=True, text=True
+        ["sh", "-ec", script], cwd=ROOT / "docs/samples", env=settings, capture_output=True, text=True
     )
     assert result.returncode == 0, result.stdout + result.stderr
     orders = list(csv.DictReader(result.stdout.partition("\ufeff")[2].splitlines()))

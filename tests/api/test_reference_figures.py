@@ -45,3 +45,16 @@ def test_the_answer_holds_the_reference_figures(client, case):
             "options": {"seed": 77, "horizon": 2e5 if case["body"]["item"].get("review_period") else 1e6},
         }
         check(client.post("/v1/simulate", json=again, headers=WAIT).json(), simulated)
+
+
+EXPORTS = json.loads((ROOT / "tests/figures/exports.json").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("case", EXPORTS, ids=lambda case: case["name"])
+def test_an_export_is_read_as_it_is_meant(client, case):
+    for step in case["steps"]:
+        response = client.request(
+            step["method"], step["path"], content=step.get("file"), json=step.get("body"), headers=WAIT
+        )
+        assert response.status_code in step.get("status", [200, 201]), response.text
+        check(response.json(), step.get("expect", {}))

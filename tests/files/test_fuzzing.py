@@ -76,7 +76,7 @@ def test_a_date_is_a_moment_or_refused(text, order):
         assert isinstance(dates.read_moment(text, order), datetime)
     with suppress(ValueError):
         period = dates.read_period(text)
-        assert period is None or 7 <= period[1] - period[0] <= 31
+        assert period is None or 7 <= period[1] - period[0] <= 92
 
 
 def check_table(content, kind):

@@ -110,7 +110,10 @@ def holds(found, expected):
     return found == expected
 
 
-@pytest.mark.parametrize("dump", DUMPS, ids=lambda dump: dump.stem)
+@pytest.mark.parametrize(
+    "dump",
+    [pytest.param(dump, id=dump.stem, marks=[pytest.mark.slow] * (dump != DUMPS[0])) for dump in DUMPS],
+)
 def test_a_released_versions_data_is_migrated_and_read_whole(folder, dump):
     recorded = json.loads(dump.with_suffix(".json").read_text(encoding="utf-8"))
     assert run("restore", dump, "--data-dir", folder).returncode == 0
@@ -123,6 +126,8 @@ def test_a_released_versions_data_is_migrated_and_read_whole(folder, dump):
         assert client.get(recorded["queued_job"], headers=WAIT).json()["status"] == "succeeded"
         assert client.post("/v1/imports/stock", content="sku,on_hand\nWAITING,1").status_code == 200
         assert client.get("/v1/items/WAITING/decision").json()["inventory_position"] == 6
+        same = "sku,lead_time\nWAITING,20"
+        assert client.post("/v1/imports/items", content=same).json()["counts"] == {"items_unchanged": 1}
 
 
 @pytest.mark.slow

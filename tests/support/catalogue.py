@@ -19,13 +19,21 @@ class Place:
     def __init__(self, client, name):
         self.client, self.name = client, name
 
-    def send(self, kind, content, status=200, **options):
-        parameters = {
+    def _parameters(self, options):
+        given = {
             name: json.dumps(value) if isinstance(value, dict) else value for name, value in options.items()
         }
+        return {"location": self.name, **given}
+
+    def send(self, kind, content, status=200, **options):
         response = self.client.post(
-            f"/v1/imports/{kind}", content=content, params={"location": self.name, **parameters}, headers=WAIT
+            f"/v1/imports/{kind}", content=content, params=self._parameters(options), headers=WAIT
         )
+        assert response.status_code == status, response.text
+        return response.json()
+
+    def sync(self, files, status=200, **options):
+        response = self.client.post("/v1/syncs", files=files, params=self._parameters(options), headers=WAIT)
         assert response.status_code == status, response.text
         return response.json()
 

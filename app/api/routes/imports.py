@@ -1,20 +1,19 @@
 """Routes that take ERP files."""
 
-import json
-from typing import Annotated, Any, get_args
+from typing import Annotated, get_args
 
 from fastapi import APIRouter, Query, Request, Response
-from pydantic import field_validator
-from starlette.datastructures import UploadFile
-from starlette.exceptions import HTTPException
 
 from app.api import examples
 from app.api.documentation import OWN_DATA
 from app.api.parameters import Database, Wait, zone_of
 from app.api.responses import MAY_QUEUE, performed
+from app.api.uploads import AsJson, given_in, is_form, parts_of
+from app.files.content import Content
 from app.files.options import FileKind
 from app.inventory.errors import InputError, read_as
-from app.services.exchange.imports.session import ImportOptions, ImportReport
+from app.services.exchange.imports.options import ImportOptions, MappingName, with_saved
+from app.services.exchange.imports.report import ImportReport
 from app.services.exchange.imports.task import Import
 
 router = APIRouter(tags=[OWN_DATA])
@@ -28,39 +27,36 @@ _DESCRIPTIONS: dict[FileKind, str] = {
         "A row per order line or period, or a column per period. For each item in it, the file replaces "
         "the days that it covers."
     ),
-    "stock": "Each row becomes a snapshot, together with the item's known open orders.",
+    "stock": "Each item gets a snapshot, with its known open orders. `/v1/syncs` takes both files together.",
     "open-orders": "The full list for the locations in the file: an order that it lacks is closed.",
 }
 
 
 class _InQuery(ImportOptions):
-    """A query string has no objects, so two options come as JSON text."""
+    """A query string has no objects, so those options come as JSON text."""
 
-    mapping: Any = None
+    mapping: AsJson = None
     """From your column headings to field names, as JSON: `{"Artikel": "sku"}`."""
-    defaults: Any = None
+    defaults: AsJson = None
     """Items, demand: values for what an item lacks, as JSON: `{"lead_time": 14, "fill_rate": 0.95}`."""
+    only: AsJson = None
+    """Keep only rows with these values, by heading, as JSON: `{"Type": ["Sale", "Usage"]}`."""
+    exclude: AsJson = None
+    """Leave out rows with these values, likewise. `""` stands for a blank cell."""
+    values: AsJson = None
+    """What your own movement types and status words mean, as JSON: `{"Z61": "issue"}`."""
+    units: AsJson = None
+    """Stock units in each unit of the file, as JSON: `{"Carton": 12}`. `A-1|Carton` is for one SKU."""
+    saved_mapping: MappingName | None = None
+    """Start from this saved mapping and its options."""
 
-    @field_validator("mapping", "defaults")
-    @classmethod
-    def _as_json(cls, text: Any) -> Any:
-        try:
-            return json.loads(text) if isinstance(text, str) else text
-        except (ValueError, RecursionError):
-            raise ValueError('Must be a JSON object, such as {"name": "value"}') from None
 
-
-async def _content(request: Request) -> bytes:
-    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        return await request.body()
-    try:
-        async with request.form(max_files=2, max_fields=10) as form:
-            parts = [part for _, part in form.multi_items()]
-            if len(parts) == 1 and isinstance(parts[0], UploadFile):
-                return await parts[0].read()
-    except (HTTPException, ValueError) as error:
-        if getattr(error, "status_code", 400) != 400:
-            raise
+async def _content(request: Request) -> Content:
+    if not is_form(request):
+        return await Content.of_stream(request.stream())
+    match await parts_of(request, most=2):
+        case [(_, content, True)]:
+            return content
     raise InputError("file", "Send one file and nothing else in the form. Options go in the query string")
 
 
@@ -68,7 +64,7 @@ def _add_importer(kind: FileKind) -> None:
     async def import_file(
         request: Request, database: Database, wait: Wait, query: Annotated[_InQuery, Query()]
     ) -> Response:
-        options = read_as(ImportOptions, query.model_dump(exclude_none=True), "")
+        options = read_as(ImportOptions, await with_saved(database, kind, given_in(request, query)), "")
         task = Import(kind=kind, options=options, zone=zone_of(request))
         return await performed(database, task.with_attachment(await _content(request)), wait)
 

@@ -4,7 +4,7 @@ from fastapi import APIRouter, Response
 
 from app.api.errors import documented
 from app.api.parameters import Conditions, Database, JobId, Pages, Wait, job_uuid
-from app.api.responses import MAY_BE_UNCHANGED, answer, conditional
+from app.api.responses import MAY_BE_UNCHANGED, answer, conditional, with_items
 from app.services.jobs import queue
 from app.services.jobs.queue import Job, Status
 from app.services.paging import Page
@@ -22,7 +22,8 @@ async def list_jobs(
 
 @router.get("/jobs/{id}", response_model=Job, responses=MAY_BE_UNCHANGED, summary="Follow a job")
 async def get_job(database: Database, job_id: JobId, wait: Wait, condition: Conditions) -> Response:
-    return conditional(await queue.get_job(database, job_uuid(job_id), wait), condition)
+    job = await queue.follow_job(database, job_uuid(job_id), wait)
+    return await with_items(database, job, conditional(job, condition))
 
 
 @router.delete("/jobs/{id}", response_model=Job, responses=documented(409), summary="Cancel a job")

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import BeforeValidator
 from typing_extensions import TypeAliasType
 
@@ -11,11 +11,14 @@ from app.api.documentation import MANAGING
 from app.api.errors import body_is, documented
 from app.api.parameters import Conditions, Database, Export, Filter, ItemKey, Pages, zone_of
 from app.api.responses import MAY_BE_A_FILE, MAY_BE_UNCHANGED, answer, conditional, download, negotiated
+from app.inventory.fields import Name
 from app.inventory.policies.registry import AnyPolicy
 from app.services.catalogue import policies
 from app.services.catalogue.records import ActivePolicy, PolicyVersion
 from app.services.exchange import exports
+from app.services.exchange.reordering_rules import Erp
 from app.services.paging import Page
+from app.storage.decisions import Selection
 
 router = APIRouter()
 
@@ -86,7 +89,7 @@ async def list_policies(database: Database, key: ItemKey, paging: Pages, conditi
 @router.get(
     "/policies",
     response_model=Page[ActivePolicy],
-    responses=MAY_BE_A_FILE,
+    responses=MAY_BE_A_FILE | documented(409),
     summary="List active policies",
     tags=[MANAGING],
 )
@@ -98,7 +101,28 @@ async def list_active_policies(
     export: Export,
     group: Filter = None,
     location: Filter = None,
+    layout: Annotated[
+        Erp | None, Query(description="Export reordering rules for this system to import. CSV by default.")
+    ] = None,
+    warehouse: Annotated[
+        Name | None,
+        Query(description="With `layout`: the system's name for the location, such as `WH/Stock`."),
+    ] = None,
+    skip_other_kinds: Annotated[
+        bool, Query(description="With `layout`: leave out policies that no reordering rule can follow.")
+    ] = False,
 ) -> Response:
+    if layout:
+        file = await exports.export_reordering_rules(
+            database,
+            Selection(group=group, location=location),
+            layout,
+            export or "csv",
+            zone_of(request),
+            warehouse=warehouse,
+            skip_other_kinds=skip_other_kinds,
+        )
+        return negotiated(download(file, f"reordering-rules-{layout}", export or "csv"))
     if export:
         file = await exports.export_policies(database, group, location, export, zone_of(request))
         return negotiated(download(file, "policies", export))

@@ -13,11 +13,13 @@ from app.dashboard.forms import Field, Form, named
 from app.dashboard.rendering import render
 from app.dashboard.routing import page_router
 from app.files.columns import COLUMNS
+from app.files.content import Content
 from app.files.options import FileKind
 from app.inventory.errors import InputError, read_as
 from app.inventory.history.record import Period
 from app.services.errors import BadFileError
-from app.services.exchange.imports.task import ONLY_FOR, Import
+from app.services.exchange.imports.options import ONLY_FOR, with_saved
+from app.services.exchange.imports.task import Import
 from app.services.jobs import queue
 from app.services.jobs.queue import Job
 from app.services.problems import problem_of
@@ -42,10 +44,19 @@ _OPTIONS = [
     Field("defaults.lead_time", "Default lead time", unit="days"),
     Field("defaults.holding_rate", "Default holding rate", "percent", "% a year"),
     Field("defaults.fill_rate", "Default fill rate", "percent", "%"),
+    Field("only", "Only rows with", "text", placeholder="Type = Sale; Type = Usage"),
+    Field("exclude", "Leave out rows with", "text", placeholder="Status = Void"),
+    Field("values", "Your own codes mean", "text", placeholder="Z61 = issue"),
+    Field("units", "Stock units in a unit", "text", placeholder="Carton = 12"),
+    Field("saved_mapping", "Use the saved mapping", "text"),
+    Field("save_as", "Save the mapping as", "text", hint="With these options, once you import."),
+    Field("flip_sign", "Sales are negative", "check"),
+    Field("complete", "Set items that the file lacks to 0", "check"),
     Field("sum_duplicates", "Add up rows for the same item", "check"),
     Field("partial", "Close no orders that the file lacks", "check"),
     Field("skip_bad_rows", "Skip rows with errors", "check"),
 ]
+_LISTS = {"only", "exclude", "values", "units"}
 _FIELDS = [_KIND, Field("file", "File", "text"), *_OPTIONS]
 _KINDS_OF = {one.name: ONLY_FOR.get(one.name.partition(".")[0], get_args(FileKind)) for one in _OPTIONS}
 
@@ -67,6 +78,23 @@ def _page(request: Request, form: Form, outcome: Job | dict[str, Any] | None = N
         report=outcome if outcome and "accepted" in outcome else None,
         columns=next((list(columns) for name, columns in COLUMNS.items() if name == kind), []),
     )
+
+
+def _entries(option: str, text: str) -> dict[str, Any]:
+    """From `Type = Sale; Type = Usage` to the option's object."""
+    found: dict[str, Any] = {}
+    for entry in filter(str.strip, text.split(";")):
+        name, equals, value = (part.strip() for part in entry.partition("="))
+        try:
+            if not equals:
+                raise ValueError("Write a name, = and a value, with ; between several")
+            if option in ("only", "exclude"):
+                found.setdefault(name, []).append(value)
+            else:
+                found[name] = Field(name, name).value_of(value) if option == "units" else value
+        except ValueError as error:
+            raise InputError(option, str(error)) from None
+    return found
 
 
 def _chosen_mapping(form: Form) -> dict[str, str]:
@@ -101,9 +129,11 @@ async def send_file(request: Request, database: Database) -> Response:
         if lead_time := options.get("defaults", {}).get("lead_time"):
             options["defaults"]["lead_time"] = f"{lead_time:.4f} days"
         options |= {"mapping": _chosen_mapping(form), "dry_run": "confirmed" not in form.values}
+        options |= {name: _entries(name, options[name]) for name in options.keys() & _LISTS}
+        options = await with_saved(database, kind or "", options)
         task = read_as(Import, {"kind": kind, "options": options, "zone": zone_of(request)}, "")
         try:
-            outcome = await queue.perform(database, task.with_attachment(await file.read()), 0)
+            outcome = await queue.perform(database, task.with_attachment(Content.of_file(file.file)), 0)
         except BadFileError as refusal:
             outcome = problem_of(refusal)
         return _page(request, form, outcome if isinstance(outcome, Job) else outcome.model_dump())

@@ -1,5 +1,8 @@
 """Jobs: follow and cancel."""
 
+import json
+from typing import Any
+
 from fastapi import Request, Response
 
 from app.api.parameters import Database, JobId, job_uuid
@@ -16,6 +19,8 @@ from app.services.planning.portfolios import PlanPortfolio
 
 router = page_router()
 
+_MOST_SHOWN = 200
+
 
 class _Query(Model):
     status: Status | None = None
@@ -30,7 +35,7 @@ async def job_list(request: Request, database: Database, cursor: str = "") -> Re
 
 @router.get("/jobs/{id}")
 async def job_page(request: Request, database: Database, job_id: JobId) -> Response:
-    job = await queue.get_job(database, job_uuid(job_id))
+    job = await queue.follow_job(database, job_uuid(job_id))
     if "hx-request" not in request.headers:
         if comparisons.recommendation_in(job):
             return redirect("/item/compare", job, job=job.id)
@@ -38,7 +43,20 @@ async def job_page(request: Request, database: Database, job_id: JobId) -> Respo
             return redirect("/item/what-if", job, job=job.id)
         if job.type in (PlanPortfolio.type, Import.type):
             return redirect(f"/{job.type}", job=job.id)
+    if job.result and job.lacks_items:
+        job.result["items"] = await _worth_a_look(database, job)
     return render(request, "job", job=job)
+
+
+async def _worth_a_look(database: Database, job: queue.Job) -> list[dict[str, Any]]:
+    """More outcomes with an error or a warning than the page shows, but never all of a large catalogue."""
+    failed, warned = list[dict[str, Any]](), list[dict[str, Any]]()
+    async for listed in queue.listed_items(database, job):
+        for outcome in json.loads(listed):
+            kept = failed if outcome["error"] else warned
+            if (outcome["error"] or outcome["warnings"]) and len(kept) <= _MOST_SHOWN:
+                kept.append(outcome)
+    return failed + warned
 
 
 @router.post("/jobs/{id}/cancel")

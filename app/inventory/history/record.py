@@ -5,16 +5,20 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
 
 from app.inventory.arrays import Floats
 
-Period = Literal["transactions", "week", "month"]
+Period = Literal["transactions", "week", "month", "fortnight", "four_weeks", "quarter"]
 Range = tuple[int, int]
 
 _EPOCH = date(1970, 1, 1)
+_LENGTHS: dict[Period, int] = {"transactions": 1, "week": 7, "fortnight": 14, "four_weeks": 28}
+# A month's first or last working day is among this many.
+_EDGE_DAYS = 4
 RETURN_WINDOW_DAYS = 90
 FAR_DAY = 10**7
 """Later than any date."""
@@ -28,21 +32,37 @@ def date_of(day: float) -> date:
     return _EPOCH + timedelta(days=int(day))
 
 
+@lru_cache(maxsize=4096)
 def period_around(day: int, period: Period) -> Range:
-    """A month is the calendar month that holds the day; a week starts on it."""
-    if period != "month":
-        return day, day + (7 if period == "week" else 1)
-    moment = date_of(day)
-    return day - moment.day + 1, day - moment.day + 1 + calendar.monthrange(moment.year, moment.month)[1]
+    """A month or a quarter is that of the calendar which holds the day. Other periods start on it."""
+    if period in _LENGTHS:
+        return day, day + _LENGTHS[period]
+    moment, count = date_of(day), 3 if period == "quarter" else 1
+    first = moment.month - (moment.month - 1) % count
+    start = day_of(date(moment.year, first, 1))
+    return start, start + sum(calendar.monthrange(moment.year, first + later)[1] for later in range(count))
 
 
 def period_of(days: Iterable[int]) -> Period:
     """What a set of dates stands for, given at most one entry per date: totals show in their spacing."""
     distinct = sorted(set(days))
-    if len(distinct) >= 3 and any(all(date_of(day + shift).day == 1 for day in distinct) for shift in (0, 1)):
-        return "month"
     gaps = np.diff(distinct)
-    return "week" if len(gaps) >= 3 and not np.any(gaps % 7) and np.median(gaps) == 7 else "transactions"
+    for period, length in _LENGTHS.items():
+        if length > 1 and len(gaps) >= 3 and not np.any(gaps % length) and np.median(gaps) == length:
+            return period
+    if len(distinct) < 3 or gaps.min() < 28 - _EDGE_DAYS:
+        return "transactions"
+    dates = list(map(date_of, distinct))
+    steps = np.diff([12 * moment.year + moment.month for moment in dates])
+    on_edge = any(all(date_of(day + shift).day == 1 for day in distinct) for shift in (0, 1))
+    # Other days of the month prove less, so they must come in nearly every period.
+    of_month = [moment.day for moment in dates]
+    alike = len(dates) >= 4 and (max(of_month) - min(of_month) < _EDGE_DAYS or min(of_month) >= 26)
+    if steps.min() < 1 or not (on_edge or alike):
+        return "transactions"
+    if not np.any(steps % 3) and np.median(steps) == 3:
+        return "quarter"
+    return "month" if on_edge or np.median(steps) == 1 else "transactions"
 
 
 def merged(ranges: Iterable[Sequence[int]]) -> list[Range]:
@@ -87,8 +107,8 @@ class History:
         """Entries from the day `first` through `last`. A period without an entry had no demand."""
         if period == "transactions":
             return cls.of(days, np.zeros(len(days)), quantities, [(first, last + 1)])
-        if period == "week" and len(days):
-            first += (days[0] - first) % 7
+        if period in _LENGTHS and len(days):
+            first += (days[0] - first) % _LENGTHS[period]
         totals: dict[Range, float] = defaultdict(float)
         for day, quantity in zip(days, quantities, strict=True):
             totals[period_around(day, period)] += quantity
@@ -133,6 +153,8 @@ class History:
 
     def outside(self, holes: Sequence[Range]) -> "History":
         """Without these ranges, and without any period that reaches into them."""
+        if not holes:
+            return self
         hit = np.zeros(len(self.days), bool)
         for low, high in holes:
             hit |= (self.days < high) & (self.days + np.maximum(self.spans, 1) > low)
@@ -154,6 +176,15 @@ class History:
             [*([(-FAR_DAY, day_of(start))] if start else []), *([(day_of(end) + 1, FAR_DAY)] if end else [])]
         )
 
+    def until(self, last: int) -> "History":
+        """Through this day. A period that reaches beyond it counts as its part up to then."""
+        if not self.covered or self.covered[-1][1] <= last + 1:
+            return self
+        kept = self.days <= last
+        spans = np.minimum(self.spans, last + 1 - self.days)
+        covered = _without(self.covered, [(last + 1, FAR_DAY)])
+        return History(self.days[kept], spans[kept], self.quantities[kept], covered)
+
     def updated(self, newer: "History") -> "History":
         """Where the newer history knows the demand, it replaces this one."""
         kept = self.outside(newer.covered)
@@ -168,17 +199,17 @@ class History:
         """The demand alone, and how many returns cancelled an order.
 
         A return cancels the latest line of the same size in the days before it, which is how a mistaken order
-        is undone. Any other return is left out: the stock had to be there when the customer asked.
+        is undone. Failing that, it reduces the latest larger line. Any other return is left out.
         """
         quantities, cancelled = self.quantities.copy(), 0
         for index in np.flatnonzero((quantities < 0) & (self.spans == 0)):
             day = self.days[index]
             first, last = np.searchsorted(self.days, [day - RETURN_WINDOW_DAYS, day + 1])
-            same = np.flatnonzero(
-                (quantities[first:last] == -quantities[index]) & (self.spans[first:last] == 0)
-            )
-            if len(same):
+            left = np.where(self.spans[first:last] == 0, quantities[first:last] + quantities[index], -1.0)
+            if len(same := np.flatnonzero(left == 0)):
                 quantities[first + same[-1]], cancelled = 0.0, cancelled + 1
+            elif len(larger := np.flatnonzero(left > 0)):
+                quantities[first + larger[-1]] = left[larger[-1]]
         quantities = np.maximum(quantities, 0.0)
         kept = (quantities > 0) | (self.spans > 0)
         return History(self.days[kept], self.spans[kept], quantities[kept], self.covered), cancelled

@@ -1,11 +1,14 @@
 """Item master data."""
 
 from functools import partial
+from typing import Any
 
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
+from app.inventory.errors import read_as
 from app.inventory.item import Item
-from app.services.catalogue.records import StoredItem, existing, stored_item
+from app.services.catalogue.defaults import filled, remember_defaulted, stored_defaults
+from app.services.catalogue.records import Draft, StoredItem, document_of, existing, stored_item
 from app.services.catalogue.versions import store_versions
 from app.services.paging import Page, Paging
 from app.services.preconditions import UNCONDITIONAL, Precondition
@@ -23,7 +26,24 @@ async def put_item(
         state = await items.lock(connection, key)
         assert state is not None
         condition.check(None if state.deleted else stored_item(state).etag)
-        return stored_item(await store_version(connection, state, item)), state.deleted
+        stated = filled(
+            _stated(item), {} if state.deleted else state.defaulted, await stored_defaults(connection)
+        )
+        await remember_defaulted(connection, [(state, stated.defaulted)])
+        stored = await store_version(connection, state, read_as(Draft, stated.document, ""))
+        return stored_item(stored), state.deleted
+
+
+def _stated(item: Item) -> dict[str, Any]:
+    """Its document, without the zeros that only stand for a field which was left out."""
+    document = document_of(item)
+    for model, part, name in (
+        (item, document, "review_period"),
+        (item.regular, document["regular"], "order_cost"),
+    ):
+        if name not in model.model_fields_set:
+            del part[name]
+    return document
 
 
 async def store_version(connection: AsyncConnection, state: ItemState, item: Item) -> ItemState:

@@ -5,12 +5,16 @@ import tempfile
 from collections.abc import Awaitable, Callable, Sequence
 from datetime import datetime, tzinfo
 from functools import partial
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from app.files.exports import Format, writer
+from app.inventory.errors import InputError
 from app.inventory.policies.registry import KINDS
+from app.inventory.results import counted
+from app.services.errors import ConflictError
+from app.services.exchange import reordering_rules
 from app.storage import decisions, policies
 from app.storage.bulk import Row
 from app.storage.decisions import Selection
@@ -20,6 +24,16 @@ from app.storage.writing import keeping_alive
 _PAGE = 2000
 _Query = Callable[[AsyncConnection, Sequence[Any] | None, int], Awaitable[Sequence[Row]]]
 _Columns = dict[str, Callable[[Row], Any]]
+
+
+class _Layout(NamedTuple):
+    headings: Sequence[str]
+    cells_of: Callable[[Row], Sequence[Any] | None]
+    """None leaves the row out."""
+
+    @classmethod
+    def of(cls, columns: _Columns) -> "_Layout":
+        return cls(list(columns), lambda row: [read(row) for read in columns.values()])
 
 
 def _at(*path: str) -> Callable[[Row], Any]:
@@ -86,18 +100,16 @@ _POLICIES: _Columns = {
 
 
 async def _export(
-    database: AsyncEngine, query: _Query, key: Sequence[str], columns: _Columns, kind: Format, zone: tzinfo
+    database: AsyncEngine, query: _Query, key: Sequence[str], layout: _Layout, kind: Format, zone: tzinfo
 ) -> IO[bytes]:
     """A temporary file, at its start. All pages see the same state of the database."""
     target = tempfile.TemporaryFile()  # noqa: SIM115
-    sheet, after = writer(kind, target, list(columns), zone), None
+    sheet, after = writer(kind, target, layout.headings, zone), None
     async with database.connect() as connection:
         await connection.execution_options(isolation_level="REPEATABLE READ")
         while rows := await query(connection, after, _PAGE):
-            await keeping_alive(
-                connection,
-                asyncio.to_thread(sheet.write, ([read(row) for read in columns.values()] for row in rows)),
-            )
+            cells = filter(None, map(layout.cells_of, rows))
+            await keeping_alive(connection, asyncio.to_thread(sheet.write, cells))
             after = [getattr(rows[-1], name) for name in key]
     await asyncio.to_thread(sheet.close)
     target.seek(0)
@@ -108,7 +120,12 @@ async def export_decisions(
     database: AsyncEngine, selection: Selection, kind: Format, zone: tzinfo
 ) -> IO[bytes]:
     query = partial(decisions.current_page, selection=selection)
-    return await _export(database, query, URGENCY, _DECISIONS, kind, zone)
+    return await _export(database, query, URGENCY, _Layout.of(_DECISIONS), kind, zone)
+
+
+async def count_decisions(database: AsyncEngine, selection: Selection) -> int:
+    async with database.connect() as connection:
+        return (await decisions.count_current(connection, [selection], 2**31))[0]
 
 
 async def export_policies(
@@ -118,7 +135,43 @@ async def export_policies(
         database,
         partial(policies.active_page, group=group, location=location),
         ("sku", "location"),
-        _POLICIES,
+        _Layout.of(_POLICIES),
         kind,
         zone,
     )
+
+
+async def export_reordering_rules(
+    database: AsyncEngine,
+    scope: Selection,
+    erp: reordering_rules.Erp,
+    kind: Format,
+    zone: tzinfo,
+    *,
+    warehouse: str | None = None,
+    skip_other_kinds: bool = False,
+) -> IO[bytes]:
+    """Of the active items in the scope's group and location."""
+    layout, others, places = reordering_rules.LAYOUTS[erp](), list[str](), set[str]()
+
+    def cells_of(row: Row) -> Sequence[Any] | None:
+        if "status" in row.current_item:
+            return None
+        if row.document["kind"] not in reordering_rules.KINDS:
+            others.append(f"{row.sku!r} ({row.document['kind']})")
+            return None
+        places.add(row.location)
+        return layout.row(reordering_rules.rule_of(row, warehouse))
+
+    query = partial(policies.active_page, group=scope.group, location=scope.location, with_current_item=True)
+    file = await _export(database, query, ("sku", "location"), _Layout(layout.headings, cells_of), kind, zone)
+    if warehouse and len(places) > 1:
+        file.close()
+        raise InputError("warehouse", "The items are at several locations. Choose one with location")
+    if others and not skip_other_kinds:
+        file.close()
+        raise ConflictError(
+            f"No reordering rule can follow the policy of {counted(len(others), 'item')}, such as "
+            f"{others[0]}. Optimise them as rq or min_max, or leave them out with skip_other_kinds=true."
+        )
+    return file

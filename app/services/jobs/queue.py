@@ -2,12 +2,14 @@
 
 import asyncio
 import time
+from collections.abc import AsyncIterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any, Literal
 from uuid import UUID
 
+from pydantic_core import from_json
 from sqlalchemy.ext.asyncio import AsyncEngine
 
 from app.inventory import work
@@ -18,8 +20,9 @@ from app.services.errors import ConflictError, ForbiddenError, NotFoundError, To
 from app.services.jobs.task import MustQueueError, Task
 from app.services.paging import Page, Paging
 from app.services.problems import Problem
-from app.storage import jobs
+from app.storage import job_files, jobs
 from app.storage.bulk import Row
+from app.storage.database import at_one_moment
 from app.storage.failures import OUTAGES
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -46,6 +49,11 @@ class Job(Model):
     started_at: datetime | None
     finished_at: datetime | None
 
+    @property
+    def lacks_items(self) -> bool:
+        """Those of its result are kept apart. `listed_items` gives them."""
+        return self.result is not None and self.result.get("items", []) is None
+
 
 def _job(row: Row) -> Job:
     times = {name: getattr(row, name) for name in ("created_at", "started_at", "finished_at")}
@@ -61,13 +69,13 @@ def _job(row: Row) -> Job:
 
 
 async def perform(database: AsyncEngine, task: Task, wait: float) -> Model:
-    """The task's result if it is light and need not queue; otherwise its job, after up to `wait` seconds."""
+    """The task's result if it is light and need not queue; otherwise what `follow_job` gives."""
     if task.may_be_light:
         try:
             return await task.run(database, None, work.Meter(work.REQUEST_OPERATIONS))
         except (work.OverBudgetError, MustQueueError):
             pass
-    return await get_job(database, await enqueue(database, task), wait)
+    return await follow_job(database, await enqueue(database, task), wait)
 
 
 async def enqueue(database: AsyncEngine, task: Task) -> UUID:
@@ -80,11 +88,35 @@ async def enqueue(database: AsyncEngine, task: Task) -> UUID:
             )
     shares, request = await task.plan(database), await asyncio.to_thread(task.model_dump, mode="json")
     async with database.begin() as connection:
-        return await jobs.add(connection, task.type, request, shares, task.attachment, task.in_order)
+        job_id = await jobs.add(connection, task.type, request, shares, task.in_order)
+        for number, content in enumerate(task.attachments):
+            await job_files.add(connection, job_id, number, content.pieces(job_files.PIECE))
+    return job_id
 
 
 async def get_job(database: AsyncEngine, job_id: UUID, wait: float = 0.0) -> Job:
-    """Waiting ends early when the process stops or the database goes: the caller must get the job's id."""
+    """With its whole result."""
+    job = await follow_job(database, job_id, wait)
+    if job.result and job.lacks_items:
+        job.result["items"] = [
+            item async for listed in listed_items(database, job) for item in from_json(listed)
+        ]
+    return job
+
+
+async def listed_items(database: AsyncEngine, job: Job) -> AsyncIterator[str]:
+    """JSON lists that together are the `items` of the job's result."""
+    # At one moment, since an old job may be removed meanwhile.
+    async with at_one_moment(database).connect() as connection:
+        async for listed in jobs.entries(connection, job.id):
+            yield listed
+
+
+async def follow_job(database: AsyncEngine, job_id: UUID, wait: float = 0.0) -> Job:
+    """Without any items that are kept apart.
+
+    Waiting ends early when the process stops or the database goes: the caller must get the job's id.
+    """
     started, job = time.monotonic(), await _find(database, job_id)
     deadline = started + min(wait, LONGEST_WAIT)
     with suppress(*OUTAGES):
@@ -119,7 +151,7 @@ async def cancel_job(database: AsyncEngine, job_id: UUID) -> Job:
         raise ForbiddenError("A key with the scope read may cancel only its own jobs.")
     async with database.begin() as connection:
         await jobs.finish(connection, job_id, "cancelled")
-    job = await get_job(database, job_id)
+    job = await follow_job(database, job_id)
     if job.status != "cancelled":
         raise ConflictError(f"The job has already {job.status}.")
     return job

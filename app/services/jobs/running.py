@@ -1,19 +1,24 @@
 """Carry out one part of a job. Safe to repeat: a part's first result is the one that counts."""
 
 import asyncio
+from collections import Counter
 from collections.abc import Mapping
 from functools import partial
+from itertools import count
 from typing import Any
 from uuid import UUID
 
 import structlog
+from pydantic_core import to_json
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
+from app.files.content import Content
 from app.inventory import work
 from app.runtime.caller import Caller, act_for
 from app.services.jobs.task import Task
 from app.services.problems import REFUSALS, Problem, problem, problem_of
-from app.storage import jobs
+from app.storage import job_files, jobs
+from app.storage.database import at_one_moment
 from app.storage.errors import BusyError, RejectedError
 from app.storage.failures import OUTAGES
 
@@ -71,10 +76,14 @@ async def _attempt(
         detail = f"The job lost its worker or the database {MOST_ATTEMPTS} times, and was given up."
         await _fail(database, job_id, problem(500, detail))
         return
-    task = task_types[job.type].model_validate(job.request).with_attachment(part.attachment or b"")
+    task = task_types[job.type].model_validate(job.request)
+    task.with_attachments(
+        [Content(part.attachment)] if part.attachment else await _files_of(database, job_id, job.files)
+    )
     succeed, meter = partial(_succeed, job_id, number, task), work.Meter(work.JOB_OPERATIONS, threads)
     try:
-        result = await _run_watched(database, job_id, number, task.as_job(succeed), part.share, meter)
+        task.as_job(succeed, job.created_at)
+        result = await _run_watched(database, job_id, number, task, part.share, meter)
         async with database.begin() as connection:
             await succeed(connection, result)
     except (asyncio.CancelledError, BusyError):
@@ -82,6 +91,16 @@ async def _attempt(
         async with database.begin() as connection:
             await jobs.forgive_attempt(connection, job_id, number)
         raise
+
+
+async def _files_of(database: AsyncEngine, job_id: UUID, count: int) -> list[Content]:
+    if not count:
+        return []
+    # At one moment, or a cancellation could leave half a file.
+    async with at_one_moment(database).connect() as connection:
+        return [
+            await Content.of_stream(job_files.pieces(connection, job_id, number)) for number in range(count)
+        ]
 
 
 async def _run_watched(
@@ -103,11 +122,22 @@ async def _run_watched(
 async def _succeed(job_id: UUID, number: int, task: Task, connection: AsyncConnection, result: Any) -> bool:
     if not await jobs.lock_unfinished(connection, job_id):
         return False
-    results = await jobs.finish_part(connection, job_id, number, result)
-    if results is not None:
-        await jobs.finish(connection, job_id, "succeeded", task.combine(results, job_id))
+    if await jobs.finish_part(connection, job_id, number, result):
+        await jobs.finish(connection, job_id, "succeeded", await _combined(connection, job_id, task))
         log.info("job", job=job_id, type=task.type, status="succeeded")
     return True
+
+
+async def _combined(connection: AsyncConnection, job_id: UUID, task: Task) -> Any:
+    results = jobs.part_results(connection, job_id)
+    if not task.result_in_pieces:
+        return task.combine([result async for result in results], job_id)
+    sums, numbers = Counter[str](), count()
+    async for result in results:
+        counts = task.combine([result], job_id)
+        await jobs.add_entries(connection, job_id, next(numbers), to_json(counts.pop("items")).decode())
+        sums.update(counts)
+    return {**sums, "items": None}
 
 
 async def _fail(database: AsyncEngine, job_id: UUID, error: Problem) -> None:

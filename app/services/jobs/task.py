@@ -1,11 +1,13 @@
 """Work that can be done in a request or handed to the worker pool. A job stores its task as JSON."""
 
 from collections.abc import Awaitable, Callable, Sequence
+from datetime import datetime
 from typing import Any, ClassVar, Self
 from uuid import UUID
 
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
+from app.files.content import Content
 from app.inventory import work
 from app.inventory.fields import Model
 from app.services.compute import in_thread
@@ -23,8 +25,11 @@ class Task(Model):
     type: ClassVar[str]
     may_be_light: ClassVar[bool] = False
     """Whether to try it within the request first."""
+    result_in_pieces: ClassVar[bool] = False
+    """The result has `items` and counts that add up over the shares, so `combine` can take one at a time."""
 
-    _attachment: bytes = b""
+    _attachments: Sequence[Content] = ()
+    _accepted_at: datetime | None = None
     _end_job: JobEnding | None = None
 
     @property
@@ -32,8 +37,13 @@ class Task(Model):
         """Such tasks take effect one at a time, in the order in which they were accepted."""
         return False
 
-    def as_job(self, end_job: JobEnding) -> Self:
-        self._end_job = end_job
+    @property
+    def accepted_at(self) -> datetime | None:
+        """For a job: when it was queued."""
+        return self._accepted_at
+
+    def as_job(self, end_job: JobEnding, accepted_at: datetime | None = None) -> Self:
+        self._end_job, self._accepted_at = end_job, accepted_at
         return self
 
     async def require_turn(self, connection: AsyncConnection) -> None:
@@ -47,13 +57,16 @@ class Task(Model):
             raise work.StoppedError
 
     @property
-    def attachment(self) -> bytes:
-        """A file that goes with the task, outside its JSON."""
-        return self._attachment
+    def attachments(self) -> Sequence[Content]:
+        """Files that go with the task, outside its JSON."""
+        return self._attachments
 
-    def with_attachment(self, content: bytes) -> Self:
-        self._attachment = content
+    def with_attachments(self, contents: Sequence[Content]) -> Self:
+        self._attachments = contents
         return self
+
+    def with_attachment(self, content: Content | bytes) -> Self:
+        return self.with_attachments([Content(content) if isinstance(content, bytes) else content])
 
     async def plan(self, database: AsyncEngine) -> Sequence[Any]:
         """Refuse what is plainly wrong before it is queued, and divide the rest into shares for workers."""

@@ -1,7 +1,7 @@
 """Fit demand to a history that comes with the request, or to stored ones."""
 
 from collections.abc import Sequence
-from datetime import datetime, tzinfo
+from datetime import date, datetime, tzinfo
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
@@ -12,7 +12,7 @@ from app.inventory.decisions.snapshot import Moment
 from app.inventory.errors import FieldError, InputError
 from app.inventory.fields import Amount, Model, Number
 from app.inventory.history.fitting import Fit, fit
-from app.inventory.history.record import History, Period, day_of, period_of
+from app.inventory.history.record import History, Period, date_of, day_of, period_around, period_of
 from app.inventory.item import DAYS, LONGEST_YEARS, TimeUnit
 from app.inventory.results import notice
 from app.services.catalogue.history import Dates, no_history
@@ -48,8 +48,21 @@ class FitHistory(Dates, Task):
         def local(moment: datetime) -> datetime:
             return moment.astimezone(zone).replace(tzinfo=None) if moment.tzinfo else moment
 
-        return self.model_copy(
-            update={"history": [sale.model_copy(update={"date": local(sale.date)}) for sale in self.history]}
+        history = [sale.model_copy(update={"date": local(sale.date)}) for sale in self.history]
+        end = self.end or self._end_by(day_of(datetime.now(zone)), [day_of(sale.date) for sale in history])
+        return self.model_copy(update={"history": history, "end": end})
+
+    def _period_of(self, days: list[int]) -> Period:
+        return self.period or (period_of(days) if len(set(days)) == len(days) else "transactions")
+
+    def _end_by(self, today: int, days: list[int]) -> date | None:
+        """For a history that reaches beyond today: days that have not happened are none without demand."""
+        if not (past := [day for day in days if day <= today]):
+            return None
+        last = period_around(max(past), self._period_of(past))[1] - 1
+        end = date_of(min(last, today))
+        return (
+            end if (last > today or len(past) < len(days)) and not (self.start and self.start > end) else None
         )
 
     def calculate(self) -> Model:
@@ -59,7 +72,7 @@ class FitHistory(Dates, Task):
         days = [day_of(sale.date) for sale in self.history]
         if not days and not (self.start and self.end):
             raise InputError("history", "Give at least one entry, or both start and end")
-        period = self.period or (period_of(days) if len(set(days)) == len(days) else "transactions")
+        period = self._period_of([day for day in days if not self.end or day <= day_of(self.end)])
         first, last = (
             day_of(self.start) if self.start else min(days),
             day_of(self.end) if self.end else max(days),
@@ -71,12 +84,14 @@ class FitHistory(Dates, Task):
         history = History.of_entries(
             [day for day, _ in inside], [quantity for _, quantity in inside], period, first, last
         )
+        # An end that is a period's own date names that period, rather than its first day.
+        history = history if last in days else history.until(last)
         found, warnings = fit(history, self.time_unit, self.lead_time, self.lead_time is not None), []
         if period != "transactions" and not self.period:
             warnings.append(
                 notice(
                     "period_assumed",
-                    f"The dates are a {period} apart, so each entry was read as that {period}'s total.",
+                    f"The dates are evenly spaced, so entries were read as totals, with the period {period}.",
                 )
             )
         if len(inside) < len(days):
@@ -189,6 +204,7 @@ class FitCatalogue(Fitting, CatalogueTask):
     type = "fits"
     outcome = FitOutcome
     counted = "applied"
+    result_in_pieces = True
 
     def check(self) -> None:
         self.require_order()

@@ -133,6 +133,11 @@ class Optimization(Model):
     Activating the policy also stores that review period with the item.
     """
 
+    @property
+    def simulates(self) -> bool:
+        """Then an item takes seconds, rather than milliseconds."""
+        return self.kind == BEST or (self.options.get("method") or KINDS[self.kind].methods[0]) in _SIMULATING
+
     def settings(self) -> SolveOptions | RecommendOptions:
         if self.kind == BEST:
             return read_as(RecommendOptions, self.options, "options")
@@ -219,14 +224,14 @@ class OptimizeCatalogue(Optimization, CatalogueTask):
     type = "optimization"
     outcome = Outcome
     counted = "activated"
+    result_in_pieces = True
 
     def check(self) -> None:
         self.settings()
 
     @property
     def share_sizes(self) -> tuple[int, int]:
-        method = TUNED if self.kind == BEST else self.options.get("method") or KINDS[self.kind].methods[0]
-        return SLOW_SHARES if method in _SIMULATING else QUICK_SHARES
+        return SLOW_SHARES if self.simulates else QUICK_SHARES
 
     async def for_items(
         self, database: AsyncEngine, keys: Sequence[Key], meter: work.Meter

@@ -99,7 +99,8 @@ def test_one_bad_row_stores_nothing_and_every_fault_is_listed(place):
         (
             "Internal Reference,Name,Cost,Lead Time,Min Quantity,Max "
             "Quantity,min_qty,qty_multiple\nX,Bolt,2.5,14,20,80,10,5",
-            {"kind": "min_max", "order_up_to": 80},
+            # Odoo fires only below its minimum.
+            {"kind": "min_max", "order_up_to": 80, "reorder_point": 19},
         ),
         (
             "Item Code,Item Name,Valuation Rate,Lead Time in days,Re-order Level,Re-order "
@@ -124,7 +125,7 @@ def test_each_erps_item_columns_are_known(place, content, policy):
     assert {"lead_time": 2, "unit_cost": 2.5, "min_quantity": 10, "multiple": 5}.items() <= item[
         "regular"
     ].items()
-    assert (policy | {"reorder_point": 20}).items() <= place.get("items/X/policy").json().items()
+    assert ({"reorder_point": 20} | policy).items() <= place.get("items/X/policy").json().items()
 
 
 def test_a_line_is_not_given_to_another_order_when_its_own_first_line_is_skipped(place):

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.inventory.history.fitting import fit
-from app.inventory.history.record import History, day_of
+from app.inventory.history.record import History, day_of, period_of
 from app.inventory.history.stretches import stretches
 from app.inventory.item import Item
 from app.inventory.planning.backtest import replay, window_of
@@ -198,3 +198,36 @@ def test_stretches_add_up_to_the_history_and_leave_gaps_open():
     found = stretches(history, item)
     assert [(one.days, one.total) for one in found] == [(31, 40), (28, 0), (3, 5), (7, 0), (7, 2)]
     assert (found[0].expected, found[-1].low, found[-1].high) == pytest.approx((62, 9, 19))
+
+
+def test_a_return_of_part_of_a_line_reduces_the_latest_larger_line():
+    history = History.of([0, 1, 2, 3, 200], [0] * 5, [1000, 5, -990, -2, -1], [(0, 201)])
+    net, cancelled = history.net_of_returns()
+    assert (net.days.tolist(), net.quantities.tolist(), cancelled) == ([0, 1], [10, 3], 0)
+
+
+@pytest.mark.parametrize(
+    ("dates", "period"),
+    [
+        ("2025-01-28 2025-02-28 2025-03-28 2025-04-28", "month"),
+        ("2025-01-31 2025-02-28 2025-03-31 2025-04-30 2025-05-30", "month"),
+        ("2025-01-06 2025-01-20 2025-02-03 2025-03-03 2025-03-17", "fortnight"),
+        ("2025-01-06 2025-02-03 2025-03-03 2025-03-31", "four_weeks"),
+        ("2025-03-31 2025-06-30 2025-09-30", "quarter"),
+        ("2025-02-15 2025-05-15 2025-08-15 2025-11-15", "quarter"),
+        ("2025-01-15 2025-02-15 2025-03-15", "transactions"),
+        ("2025-01-05 2025-02-17 2025-03-28 2025-04-30", "transactions"),
+        ("2025-01-15 2025-03-15 2025-07-15 2025-12-15", "transactions"),
+    ],
+)
+def test_regular_spacing_means_totals(dates, period):
+    assert period_of(day_of(date.fromisoformat(text)) for text in dates.split()) == period
+
+
+def test_a_part_of_a_period_counts_as_that_part():
+    history = History.of_totals([(0, 7), (7, 14), (14, 21)], [70, 30, 0]).until(9)
+    assert (history.spans.tolist(), history.quantities.tolist(), history.covered) == (
+        [7, 3],
+        [70, 30],
+        [(0, 10)],
+    )

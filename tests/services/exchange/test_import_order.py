@@ -9,7 +9,7 @@ import pytest
 from app.storage.backup import back_up, restore
 from app.storage.embedded.server import embedded_server
 from app.storage.migrate import migrate, transaction, upgrade
-from tests.support.catalogue import ITEMS, Place, padded
+from tests.support.catalogue import ITEMS, Place, codes, padded
 from tests.support.locks import ALL_ITEMS, holding, waiting
 from tests.support.service import WAIT, Command, Service, eventually, reachable_folder, run
 
@@ -60,6 +60,69 @@ def test_an_import_that_is_cancelled_just_before_its_commit_stores_nothing(own):
         # This waits for the cancelled import's transaction.
         own.place.send("items", padded(ITEMS))
         assert own.place.position("A") == before
+
+
+def test_a_queued_list_of_orders_closes_none_that_was_posted_after_it(own):
+    own.place.send("stock", "sku,as_of,on_hand\nB,2026-03-02,1")
+    with holding(own.folder, "SELECT FROM items WHERE sku = 'A' FOR UPDATE") as connection:
+        held = queued(own.client, "items", padded("sku,lead_time\nA,21"))
+        job = queued(own.client, "open-orders", ORDERS)
+        eventually(lambda: waiting(connection))
+        snapshot = {
+            "as_of": "2026-03-03",
+            "on_hand": 1,
+            "open_orders": [{"quantity": 7, "expected_at": "2026-03-09"}],
+        }
+        assert own.client.post("/v1/items/B/snapshots", json=snapshot).status_code == 200
+    assert own.client.get(held, headers=WAIT).json()["status"] == "succeeded"
+    assert "snapshot_superseded" in codes(own.client.get(job, headers=WAIT).json()["result"])
+    assert own.place.position("B") == 8
+    own.place.send("open-orders", ORDERS)
+    assert own.place.position("B") == 1
+
+
+def test_readers_see_nothing_of_a_sync_until_all_is_stored(own):
+    files = {"items": padded("sku,lead_time\nLATER,3"), "stock": "sku,as_of,on_hand\nB,2026-04-01,5"}
+    with holding(own.folder, "SELECT FROM items WHERE sku = 'B' FOR UPDATE") as connection:
+        job = own.client.post("/v1/syncs", files=files).headers["location"]
+        eventually(lambda: waiting(connection))
+        assert own.place.get("items/LATER").status_code == 404
+    assert own.client.get(job, headers=WAIT).json()["result"]["accepted"] == 2
+    assert (own.place.get("items/LATER").status_code, own.place.position("B")) == (200, 5)
+
+
+def test_the_companys_defaults_fill_what_items_lack_and_items_follow_them(own):
+    """Here, since defaults would reach the items of all other tests on a shared service."""
+    client, place = own.client, Place(own.client, "defaults")
+
+    def terms(sku):
+        item = place.get(f"items/{sku}").json()
+        service = item["service"] and item["service"]["target"]
+        return item["holding_rate"], service, item["regular"]["order_cost"], item["review_period"]
+
+    place.send("items", "sku,lead_time,order_cost,holding_cost,backorder_cost\nEARLY,5,,,\nOWN,5,0,1,9")
+    defaults = {"holding_rate": 0.25, "service": {"target": 0.95}, "order_cost": 20, "review_period_days": 7}
+    assert client.put("/v1/defaults", json=defaults).status_code == 200
+    place.send("items", "sku,lead_time,time_unit\nLATE,2,week", defaults={"order_cost": 5})
+    client.put(
+        "/v1/items/PUT?location=defaults",
+        json={"demand": None, "regular": {"lead_time": 3}, "review_period": 0},
+    )
+    assert list(map(terms, ("EARLY", "OWN", "LATE", "PUT"))) == [
+        (0.25, 0.95, 20, 7),
+        (None, None, 0, 7),
+        (0.25, 0.95, 5, 1),
+        (0.25, 0.95, 20, 0),
+    ]
+    assert client.put("/v1/defaults", json=defaults).json()["items_changed"] == 0
+
+    place.send("items", "sku,holding_rate\nEARLY,25%")
+    read = place.get("items/PUT").json()
+    client.put("/v1/items/PUT?location=defaults", json=read | {"service": {"target": 0.9}})
+    client.put("/v1/defaults", json={"holding_rate": 0.1})
+    assert list(map(terms, ("EARLY", "PUT"))) == [(0.25, None, 0, 0), (0.1, 0.9, 0, 0)]
+    assert client.get("/v1/defaults").json()["holding_rate"] == 0.1
+    client.put("/v1/defaults", json={})
 
 
 @pytest.mark.slow

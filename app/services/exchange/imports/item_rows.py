@@ -1,5 +1,6 @@
 """From one row of an item file to the item and the policy that it describes."""
 
+from collections.abc import Set
 from datetime import tzinfo
 from typing import Any, get_args
 
@@ -10,12 +11,17 @@ from app.inventory.item import DAYS, Measure, Source
 from app.inventory.policies.kind import Policy
 from app.inventory.policies.min_max import MinMax
 from app.inventory.policies.rq import RQ
+from app.services.catalogue.defaults import Defaults, filled
 from app.services.catalogue.records import Draft
+from app.storage.items import ItemState
 
 Record = dict[str, Any]
 
 _MEASURES = get_args(Measure)
-_POLICY_ONLY = ("sku", "location", "reorder_point", "order_up_to", "price_unit")
+_NOT_OF_THE_ITEM = (
+    *("sku", "location", "id", "line_type", "reorder_point", "order_up_to", "reordering", "price_unit"),
+    *("active", "blocked", "phased_out", "end_of_life"),
+)
 # ERPs write 0 for these when they are not set.
 _ZERO_IS_BLANK = ("order_quantity", "multiple", "emergency_multiple", "order_up_to", "price_unit")
 _RIVALS = {"holding_cost": "holding_rate", "holding_rate": "holding_cost"}
@@ -31,7 +37,7 @@ def _path(column: str) -> tuple[str | None, str]:
     return ("regular" if column in Source.model_fields or column == "order_quantity" else None), column
 
 
-_PATHS = {column: _path(column) for column in COLUMNS["items"] if column not in _POLICY_ONLY}
+_PATHS = {column: _path(column) for column in COLUMNS["items"] if column not in _NOT_OF_THE_ITEM}
 
 
 def column_for(field: str, record: Record) -> str:
@@ -61,8 +67,14 @@ def cleaned(record: Record) -> Record:
     return record
 
 
-def item_from(record: Record, stored: dict[str, Any] | None, defaults: Record) -> Draft:
-    """The stored item with the row's cells on top, and defaults where both are silent."""
+def item_from(
+    record: Record, state: ItemState | None, defaults: Record, company: Defaults
+) -> tuple[Draft, dict[str, Any]]:
+    """The stored item with the row's cells on top, and defaults where both are silent.
+
+    With it come the values that it takes from the company's defaults.
+    """
+    stored, defaulted = (state.document, state.defaulted) if state and not state.deleted else (None, {})
     document = {
         name: dict(value) if isinstance(value, dict) else value for name, value in (stored or {}).items()
     }
@@ -77,6 +89,8 @@ def item_from(record: Record, stored: dict[str, Any] | None, defaults: Record) -
         raise InputError("service.target", "Give one service target only")
     if "demand_mean" in record and document.get("demand", {}).get("distribution") == "empirical":
         del document["demand"]
+    if document.get("status") in record.get("not_status", ()):
+        del document["status"]
     for cells, overwrite in ((record, True), (defaults, False)):
         for column, value in cells.items():
             if column in _PATHS:
@@ -89,7 +103,11 @@ def item_from(record: Record, stored: dict[str, Any] | None, defaults: Record) -
                 )
     if demand := document.get("demand"):
         _settle_distribution(demand, record)
-    return read_as(Draft, document, "item")
+    stated = {"service" if _PATHS[name][0] == "service" else name for name in record.keys() & _PATHS.keys()}
+    result = filled(
+        document, {name: value for name, value in defaulted.items() if name not in stated}, company
+    )
+    return read_as(Draft, result.document, "item"), result.defaulted
 
 
 def _set(document: dict[str, Any], column: str, value: Any, overwrite: bool, record: Record) -> None:
@@ -122,7 +140,17 @@ def policy_from_row(record: Record, item: Draft) -> Policy | None:
     if "reorder_point" not in record:
         return None
     point = {"reorder_point": record["reorder_point"]}
+    if "rule_up_to" in record:
+        return read_as(MinMax, {"kind": "min_max", **point, "order_up_to": record["rule_up_to"]}, "policy")
     if "order_up_to" in record and "order_quantity" not in record:
         return read_as(MinMax, {"kind": "min_max", **point, "order_up_to": record["order_up_to"]}, "policy")
     quantity = record.get("order_quantity") or item.regular.order_quantity
     return read_as(RQ, {"kind": "rq", **point, "order_quantity": quantity}, "policy") if quantity else None
+
+
+def is_cleared(record: Record, columns: Set[str]) -> bool:
+    """Whether the file gives reorder figures, and this row has none. ERPs write 0 for all of them then."""
+    if "reorder_point" not in columns or record.get("reorder_point") or "rule_up_to" in record:
+        return False
+    sizes = {"order_quantity", "order_up_to"}
+    return "reorder_point" not in record or bool(sizes & columns and not sizes & record.keys())

@@ -3,15 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
-from app.files.columns import simplified
 from app.inventory.errors import InputError
-from app.services.catalogue.records import Origin, document_of
-from app.services.decisions.posting import decide_again
+from app.services.catalogue.defaults import stored_defaults
+from app.services.catalogue.records import Draft, Origin, document_of
+from app.services.catalogue.versions import withdraw_policies
 from app.services.errors import ConflictError
 from app.services.exchange.imports.item_rows import (
     Record,
     cleaned,
     column_for,
+    is_cleared,
     item_from,
     policy_from_row,
     read_defaults,
@@ -23,8 +24,6 @@ from app.storage.items import ItemState, Key
 
 _ORIGIN = Origin(method="imported").model_dump(mode="json")
 _NO_VALUE = "The item needs a value here. Fill it in, or give a default"
-# ERPNext gives an item's further warehouses in rows that leave all its own cells blank.
-_PER_WAREHOUSE = {"location", "reorder_point", "order_quantity", "order_up_to"}
 
 
 @dataclass(frozen=True)
@@ -35,21 +34,20 @@ class _Change:
     policy: dict[str, Any] | None
     """None where nothing changes."""
     latest_policy: int
+    defaulted: dict[str, Any]
+    withdraws: bool
+
+    @property
+    def alters_anything(self) -> bool:
+        unchanged = self.state and self.defaulted == self.state.defaulted
+        return bool(self.document or self.policy or self.withdraws or not unchanged)
 
 
 async def import_items(session: Session) -> None:
-    header = session.table.header
-    continues = simplified(header.headings[header.fields["sku"][0]]) == "itemcode"
-    defaults, seen, parent = read_defaults(session.options.defaults, session.zone), dict[Key, int](), Record()
-    previous = header.row
+    defaults, seen = read_defaults(session.options.defaults, session.zone), dict[Key, int]()
     async for batch in session.batches():
         rows = {}
         for row, record in batch.records():
-            if session.bad_row_between(previous, row):
-                parent = {}
-            if continues and "location" in record and record.keys() <= _PER_WAREHOUSE:
-                record |= {name: value for name, value in parent.items() if name not in _PER_WAREHOUSE}
-            parent, previous = record, row
             if not session.has(row, record, "sku"):
                 continue
             key = session.key_of(record)
@@ -58,6 +56,7 @@ async def import_items(session: Session) -> None:
             else:
                 rows[key] = row, cleaned(record)
         await store_items(session, rows, defaults)
+    session.run.named.update(seen)
 
 
 async def store_items(session: Session, rows: dict[Key, tuple[int, Record]], defaults: Record) -> None:
@@ -65,19 +64,22 @@ async def store_items(session: Session, rows: dict[Key, tuple[int, Record]], def
     states = await items.lock_all(connection, list(rows))
     history = await policies.latest_versions(connection, [state.id for state in states.values()])
 
+    company = await stored_defaults(connection)
+
     def compare() -> list[_Change]:
         changes = []
         for key, (row, record) in rows.items():
             state = states.get(key)
             try:
-                changes.append(
-                    _change(session, key, record, defaults, state, history.get(state.id) if state else None)
-                )
+                binding = record if session.options.fix_quantity else _without_quantity(record)
+                item, defaulted = item_from(binding, state, defaults, company)
+                earlier = history.get(state.id) if state else None
+                changes.append(_change(session, key, record, item, defaulted, state, earlier))
             except InputError as error:
                 for detail in error.details:
                     message = _NO_VALUE if detail.message == "Field required" else detail.message
                     session.reject(row, column_for(detail.field, record), message)
-        return [change for change in changes if change.document or change.policy]
+        return [change for change in changes if change.alters_anything]
 
     changes = await session.calculate(compare)
     new = [change for change in changes if change.state is None]
@@ -111,9 +113,14 @@ async def store_items(session: Session, rows: dict[Key, tuple[int, Record]], def
             if change.policy
         ],
     )
-    await decide_again(
-        connection, [change.key for change in changes if change.state and change.state.snapshot]
+    await withdraw_policies(connection, [one.state for one in changes if one.state and one.withdraws])
+    session.run.changed.update(
+        one.key for one in changes if one.state and one.state.snapshot and (one.document or one.policy)
     )
+
+
+def _without_quantity(record: Record) -> Record:
+    return {name: cell for name, cell in record.items() if name != "order_quantity"}
 
 
 def _pointers(change: _Change) -> dict[str, Any]:
@@ -126,21 +133,24 @@ def _pointers(change: _Change) -> dict[str, Any]:
         else state.policy_version
         if state
         else None,
+        "policy_withdrawn": bool(state and state.policy_withdrawn and not change.policy),
+        "defaulted": change.defaulted,
         **items.described(change.key.sku, document),
     }
 
 
 def _change(
-    session: Session, key: Key, record: Record, defaults: Record, state: ItemState | None, earlier: Row | None
+    session: Session,
+    key: Key,
+    record: Record,
+    item: Draft,
+    defaulted: dict[str, Any],
+    state: ItemState | None,
+    earlier: Row | None,
 ) -> _Change:
     stored = state.document if state and not state.deleted else None
-    binding = (
-        record
-        if session.options.fix_quantity
-        else {name: cell for name, cell in record.items() if name != "order_quantity"}
-    )
-    item = item_from(binding, stored, defaults)
-    found = policy_from_row(record, item)
+    cleared = is_cleared(record, session.table.header.fields.keys())
+    found = None if cleared else policy_from_row(record, item)
     if found:
         item.require_fit(found)
     elif record.get("reorder_point"):
@@ -161,4 +171,21 @@ def _change(
         # The ERP still says what it said before, which must not undo an optimisation made since.
         policy = policy if changed and state.policy_version == earlier.version else None
     session.counts["policies_set"] += bool(policy)
-    return _Change(key, state, document if changed else None, policy, earlier.latest if earlier else 0)
+    has_imported = bool(state and earlier and earlier.document and state.policy_version == earlier.version)
+    session.at_stake["withdrawn_policies"] += has_imported
+    # An item that is not active orders nothing anyway, and needs a policy for its decision to say so.
+    withdraws = (
+        has_imported
+        and item.status == "active"
+        and (cleared or (not found and record.get("reorder_point") == 0))
+    )
+    if withdraws:
+        session.counts["policies_withdrawn"] += 1
+        session.take_away("withdrawn_policies", key)
+        session.warn(
+            "policy_withdrawn",
+            "their reorder figures were cleared, so they are not ordered until they get a new policy.",
+            key,
+        )
+    latest = earlier.latest if earlier else 0
+    return _Change(key, state, document if changed else None, policy, latest, defaulted, withdraws)

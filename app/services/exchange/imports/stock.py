@@ -1,99 +1,102 @@
-"""Import stock figures. Each becomes a snapshot, together with the item's known open orders."""
+"""Read a stock file into each item's figures."""
 
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, time
 from typing import Any
 
+from app.files.meaning.stock import SUMMED, StockRules
+from app.files.table import Batch
 from app.inventory.decisions.snapshot import Snapshot
-from app.inventory.errors import InputError, read_as
-from app.services.decisions.posting import Posting
+from app.inventory.results import tidy
 from app.services.exchange.imports.session import Session
-from app.services.exchange.imports.snapshot_rows import UNKNOWN_ITEM, post_rows
-from app.storage import items, snapshots
 from app.storage.items import Key
 
-_SUMMED = ("on_hand", "backorders", "reserved", "buffer_on_hand")
-_REMEMBERED = ("last_emergency_at", "last_review_at")
-_BATCH = 1000
-
-_Rows = dict[Key, tuple[int, dict[str, Any]]]
+_FIGURES = frozenset(Snapshot.model_fields)
 
 
-async def import_stock(session: Session) -> None:
-    options, seen, rows = session.options, dict[Key, int](), _Rows()
-    given = options.as_of or datetime.combine(datetime.now(session.zone).date(), time())
+@dataclass
+class StockList:
+    session: Session
+    figures: dict[Key, dict[str, Any]] = field(default_factory=dict)
+    """Fields of a snapshot."""
+    first_rows: dict[Key, int] = field(default_factory=dict)
+    """An item that is set to 0 because the file lacks it has none."""
+    later_rows: dict[Key, list[int]] = field(default_factory=dict)
+
+    def reject(self, key: Key, column: str, message: str) -> None:
+        for row in (self.first_rows.get(key), *self.later_rows.get(key, ())):
+            self.session.reject(row, column, message if row else f"For {key.sku!r}: {message}")
+
+
+async def read_stock(session: Session) -> StockList:
+    stock = StockList(session)
+    given = session.options.as_of or datetime.combine(session.run.today, time())
     as_of = (given if given.tzinfo else given.replace(tzinfo=session.zone)).astimezone(UTC)
     async for batch in session.batches():
-        for row, record in batch.records():
-            if not session.has(row, record, "sku", "on_hand"):
-                session.damaged.update([session.key_of(record)] if "sku" in record else [])
-                continue
-            key = session.key_of(record)
-            if "as_of" not in record and not options.as_of:
-                session.warn(
-                    "as_of_assumed",
-                    f"Stock without a date was taken as of the start of {given:%Y-%m-%d}. The option "
-                    "as_of overrides this.",
-                )
-            figures = {"as_of": as_of} | {
-                name: value for name, value in record.items() if name not in ("sku", "location")
-            }
-            if seen.setdefault(key, row) == row:
-                rows[key] = row, figures
-            elif options.sum_duplicates and figures["as_of"] == rows[key][1]["as_of"]:
-                first = rows[key][1]
-                first |= {name: first.get(name, 0) + figures[name] for name in _SUMMED if name in figures}
-            else:
-                advice = (
-                    "with another date"
-                    if options.sum_duplicates
-                    else "too. To add up bins or lots, set the option sum_duplicates"
-                )
-                session.reject(row, "sku", f"This item is in row {seen[key]} {advice}")
-        # Rows to add up may come at any point of the file.
-        if not options.sum_duplicates:
-            await _store(session, rows)
-            rows = {}
-    for key in session.damaged & rows.keys():
-        session.reject(
-            rows.pop(key)[0], "sku", "Another row of this item is bad, so its sum would be too low"
+        await session.calculate(lambda batch=batch: _collect(stock, batch, as_of))  # type: ignore[misc]
+    for key in session.damaged & stock.figures.keys() if _adds_up(session) else ():
+        stock.reject(key, "sku", "Another row of this item is bad, so its sum would be too low")
+        del stock.figures[key]
+    session.run.named.update(stock.figures)
+    await _speak_for_missing(stock, max((one["as_of"] for one in stock.figures.values()), default=as_of))
+    return stock
+
+
+def _adds_up(session: Session) -> bool:
+    rules = session.reading.rules
+    return session.options.sum_duplicates or (isinstance(rules, StockRules) and rules.adds_up)
+
+
+def _collect(stock: StockList, batch: Batch, as_of: datetime) -> None:
+    session = stock.session
+    if not session.options.as_of and batch.rows and None in batch.columns.get("as_of", [None]):
+        session.warn(
+            "as_of_assumed",
+            f"Stock without a date was taken as of the start of {session.run.today}. The option as_of "
+            "overrides this.",
         )
-    keys = list(rows)
-    for start in range(0, len(keys), _BATCH):
-        await _store(session, {key: rows[key] for key in keys[start : start + _BATCH]})
-
-
-async def _store(session: Session, rows: _Rows) -> None:
-    states = await items.lock_all(session.connection, list(rows))
-    waiting = await snapshots.waiting(
-        session.connection, [state.id for state in states.values() if not state.snapshot]
-    )
-    postings = {}
-    for key, (row, figures) in rows.items():
-        state = states.get(key)
-        if state is None or state.deleted:
-            session.reject(row, "sku", UNKNOWN_ITEM.format(key.location))
+    for row, record in batch.records():
+        if not session.has(row, record, "sku", "on_hand"):
+            session.damaged.update([session.key_of(record)] if "sku" in record else [])
             continue
-        earlier: dict[str, Any] = (
-            state.snapshot.document if state.snapshot else {"open_orders": waiting.get(state.id, [])}
-        )
-        kept = {
-            name: earlier[name]
-            for name in _REMEMBERED
-            if name in earlier and datetime.fromisoformat(earlier[name]) <= figures["as_of"]
-        }
-        try:
-            postings[row] = Posting(
-                state,
-                read_as(Snapshot, {**kept, "open_orders": earlier.get("open_orders", []), **figures}, ""),
+        key = session.key_of(record)
+        figures = {"as_of": as_of, **{name: value for name, value in record.items() if name in _FIGURES}}
+        if "expires_at" in record and _has_expired(session, record["expires_at"], figures["as_of"]):
+            figures["on_hand"] = min(figures["on_hand"], 0.0)
+            session.left_out["expired"] += 1
+        if stock.first_rows.setdefault(key, row) == row:
+            stock.figures[key] = figures
+        elif _adds_up(session) and figures["as_of"] == (first := stock.figures[key])["as_of"]:
+            first |= {name: tidy(first.get(name, 0) + figures[name]) for name in SUMMED if name in figures}
+            stock.later_rows.setdefault(key, []).append(row)
+        else:
+            advice = (
+                "with another date. If that is not the date of the count, map it to ignore"
+                if _adds_up(session)
+                else "too. To add up bins or lots, set the option sum_duplicates"
             )
-        except InputError as error:
-            for detail in error.details:
-                session.reject(row, detail.field, detail.message)
+            session.reject(row, "sku", f"This item is in row {stock.first_rows[key]} {advice}")
+            session.damaged.add(key)
+
+
+def _has_expired(session: Session, expires_at: datetime, as_of: datetime) -> bool:
+    """Goods may be used on their last day."""
+    return expires_at.astimezone(session.zone).date() < as_of.astimezone(session.zone).date()
+
+
+async def _speak_for_missing(stock: StockList, as_of: datetime) -> None:
+    """Most stock lists have no row for what is sold out."""
+    session = stock.session
+    stored = await session.stored_keys(stock.first_rows)
+    session.at_stake["zeroed_items"] = len(stored)
+    for key in stored:
+        if key in stock.first_rows or key in session.damaged:
             continue
-        if state.snapshot and earlier.get("open_orders") and figures["as_of"] > state.snapshot.as_of:
+        if session.options.complete:
+            stock.figures[key] = {"as_of": as_of, "on_hand": 0.0}
+        else:
             session.warn(
-                "open_orders_carried_over",
-                "their earlier open orders still count. Import today's list, or deliveries count twice.",
+                "items_not_in_file",
+                "their stock is unchanged. If they are sold out, set the option complete.",
                 key,
             )
-    await post_rows(session, postings)

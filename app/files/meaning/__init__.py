@@ -1,0 +1,1 @@
+"""What a row means: whether it counts, and its quantity in stock units."""

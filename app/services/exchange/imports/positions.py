@@ -1,0 +1,190 @@
+"""From stock and open orders to snapshots and decisions. Each item is decided once, whatever changed."""
+
+from collections import deque
+from collections.abc import AsyncIterator, Sequence
+from datetime import datetime
+from typing import Any
+
+from app.inventory.decisions.snapshot import Snapshot
+from app.inventory.errors import InputError, read_as
+from app.services.decisions.posting import Posting, decide_again, post_files
+from app.services.decisions.results import Decided, Refused, Result
+from app.services.exchange.imports.open_orders import Order, OrderList, last_emergency, stored_moment
+from app.services.exchange.imports.session import UNKNOWN_ITEM, Run, Session
+from app.services.exchange.imports.stock import StockList
+from app.storage import items, snapshots
+from app.storage.items import ItemState, Key
+
+_BATCH = 1000
+_REMEMBERED = ("last_emergency_at", "last_review_at")
+_LEFT_OUT_IF_ZERO = ("backorders", "reserved")
+
+
+async def store_positions(run: Run, stock: StockList | None, orders: OrderList | None) -> None:
+    await _Positions(run, stock, orders).store()
+    if orders:
+        orders.finish()
+
+
+class _Positions:
+    def __init__(self, run: Run, stock: StockList | None, orders: OrderList | None) -> None:
+        self.run, self.stock, self.orders = run, stock, orders
+        self._still_waiting: dict[int, list[Order]] = {}
+        self._posted: deque[list[Posting]] = deque()
+
+    async def store(self) -> None:
+        run = self.run
+        async for results in post_files(run.connection, self._batches()):
+            for posting, result in zip(self._posted.popleft(), results, strict=True):
+                self._note(posting.state, result)
+        # These changed in themselves, and have no new snapshot to show it.
+        keys = sorted(run.changed)
+        for start in range(0, len(keys), _BATCH):
+            states = await decide_again(run.connection, keys[start : start + _BATCH])
+            run.counts["items_decided"] += sum(_is_ready(state) for state in states.values())
+
+    async def _batches(self) -> AsyncIterator[list[Posting]]:
+        connection = self.run.connection
+        keys = list(
+            {**(self.stock.figures if self.stock else {}), **(self.orders.lines if self.orders else {})}
+        )
+        for start in range(0, len(keys), _BATCH):
+            batch = keys[start : start + _BATCH]
+            states = await items.lock_all(connection, batch)
+            waiting = await snapshots.waiting(
+                connection, [one.id for one in states.values() if not one.snapshot]
+            )
+            postings = await self.run.calculate(lambda: self._postings(batch, states, waiting))  # noqa: B023
+            await snapshots.keep_waiting(connection, self._still_waiting)
+            self._still_waiting = {}
+            if postings:
+                self._posted.append(postings)
+                yield postings
+            self.run.meter.report(start / len(keys))
+
+    def _postings(
+        self, keys: Sequence[Key], states: dict[Key, ItemState], waiting: dict[int, list[Order]]
+    ) -> list[Posting]:
+        postings = []
+        for key in keys:
+            state = states.get(key)
+            if state is None or state.deleted:
+                self._reject_unknown(key)
+                continue
+            try:
+                if document := self._snapshot(key, state, waiting.get(state.id, [])):
+                    postings.append(Posting(state, read_as(Snapshot, document, "")))
+            except InputError as error:
+                for detail in error.details:
+                    self._reject(key, detail.field, detail.message)
+        return postings
+
+    def _snapshot(self, key: Key, state: ItemState, waiting: list[Order]) -> dict[str, Any] | None:
+        """None if there is nothing new to decide."""
+        figures = self.stock.figures.get(key) if self.stock else None
+        current = state.snapshot.document if state.snapshot else {}
+        old = current.get("open_orders", []) if current else waiting
+        orders, closed = self._orders(key, state, figures, old)
+        if figures is None and not current:
+            if self.orders and orders != old:
+                self._still_waiting[state.id] = orders
+                self.orders.session.warn(
+                    "no_stock_yet", "their orders are kept until their stock is imported.", key
+                )
+            return None
+        document = _counted(figures, current) if figures else dict(current)
+        document.pop("open_orders", None)
+        if orders:
+            document["open_orders"] = orders
+        if closed and (moment := last_emergency(state.document, document, closed)):
+            document["last_emergency_at"] = moment
+        if self.stock and figures and key not in self.stock.first_rows and current.get("on_hand") != 0:
+            self.stock.session.take_away("zeroed_items", key, current.get("on_hand"))
+        if document != current:
+            return document
+        if self.stock and figures:
+            if not _is_ready(state):
+                # Deciding says what the item lacks.
+                return document
+            self.stock.session.counts["snapshots_unchanged"] += 1
+        return None
+
+    def _orders(
+        self, key: Key, state: ItemState, figures: dict[str, Any] | None, old: list[Order]
+    ) -> tuple[list[Order], list[Order]]:
+        """Those of the new snapshot, and the old ones that are closed."""
+        before, accepted_at = state.snapshot, self.run.accepted_at
+        is_later = bool(figures and before and figures["as_of"] > before.as_of)
+        if not (self.orders and key in self.orders.lines):
+            if self.stock and old and is_later:
+                self.stock.session.warn(
+                    "open_orders_carried_over",
+                    "their earlier open orders still count. Send today's list with the stock, or deliveries "
+                    "count twice.",
+                    key,
+                )
+            return old, []
+        if figures and before and figures["as_of"] < before.as_of:
+            # This snapshot is only logged, and closes nothing.
+            return [order for _, order in self.orders.lines[key] if order.get("status") != "cancelled"], []
+        posted_meanwhile = before and before.posted_at and accepted_at and before.posted_at > accepted_at
+        if posted_meanwhile and not is_later and not self.orders.session.options.partial:
+            self.orders.session.warn(
+                "snapshot_superseded", "a snapshot was posted after this file, and its orders stay.", key
+            )
+            return old, []
+        return self.orders.replacing(key, old)
+
+    def _session_for(self, key: Key) -> Session:
+        source = self.stock if self.stock and key in self.stock.figures else self.orders
+        assert source, "Every key comes from one of the lists"
+        return source.session
+
+    def _reject_unknown(self, key: Key) -> None:
+        if self.stock and key in self.stock.first_rows and key in self.stock.figures:
+            self.stock.reject(key, "sku", UNKNOWN_ITEM.format(key.location))
+        if self.orders and key in self.orders.lines:
+            self.orders.reject_unknown(key)
+
+    def _reject(self, key: Key, field: str, message: str) -> None:
+        column, lines = field.rpartition(".")[2], self.orders.lines.get(key) if self.orders else None
+        has_stock = self.stock and key in self.stock.figures
+        if self.orders and (not has_stock or (lines and "open_orders" in field)):
+            for row in [row for row, _ in lines] if lines else (None,):
+                self.orders.session.reject(row, column, message)
+        elif self.stock:
+            self.stock.reject(key, column, message)
+
+    def _note(self, state: ItemState, result: Result) -> None:
+        key = state.key
+        session = self._session_for(key)
+        if isinstance(result, Refused):
+            self._reject(key, result.error.field, result.error.message)
+        elif not result.current:
+            session.warn("snapshot_superseded", "a newer snapshot is stored, and stays current.", key)
+        else:
+            self.run.changed.discard(key)
+            session.counts["snapshots_stored" if result.replaces_current else "snapshots_unchanged"] += 1
+            if isinstance(result, Decided):
+                self.run.counts["items_decided"] += 1
+            elif "status" not in state.document and not state.policy_withdrawn:
+                session.warn("not_decided", f"no decision yet. The first lacks {result.error}.", key)
+
+
+def _is_ready(state: ItemState) -> bool:
+    return bool(state.policy and state.snapshot and "demand" in state.document)
+
+
+def _counted(figures: dict[str, Any], current: dict[str, Any]) -> dict[str, Any]:
+    """The file's figures as a snapshot stores them, with what only the earlier snapshot knows."""
+    document = {
+        name: current[name]
+        for name in _REMEMBERED
+        if name in current and datetime.fromisoformat(current[name]) <= figures["as_of"]
+    }
+    for name, value in figures.items():
+        if isinstance(value, datetime):
+            document[name] = stored_moment(value)
+        elif value or name not in _LEFT_OUT_IF_ZERO:
+            document[name] = value
+    return document

@@ -1,0 +1,1 @@
+"""Several files in one step, with whatever their items still need for a decision."""
