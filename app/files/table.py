@@ -38,7 +38,10 @@ class Batch:
         """Each row's number and its cells that are not blank."""
         names = list(self.columns)
         for row, values in zip(self.rows, zip(*self.columns.values(), strict=True), strict=True):
-            yield row, {name: value for name, value in zip(names, values, strict=True) if value is not None}
+            if None in values:
+                yield row, {name: cell for name, cell in zip(names, values, strict=True) if cell is not None}
+            else:
+                yield row, dict(zip(names, values, strict=True))
 
     def without_bad_rows(self) -> "Batch":
         if not (bad := {error.row for error in self.errors}):

@@ -12,7 +12,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from app.storage.bulk import Row, Values, as_rows, given, insert_many, update_many
 from app.storage.database import plan_for_values
 from app.storage.search import matching, words_of
-from app.storage.tables import item_versions, items, policies, snapshots
+from app.storage.tables import current_decisions, item_versions, items, policies, snapshots
 
 
 class Key(NamedTuple):
@@ -118,6 +118,12 @@ _BY_ID = _STATE.where(items.c.id == sa.any_(sa.bindparam("ids", type_=sa.ARRAY(s
 # A row gives its cells by position several times as fast as by name.
 _POLICY_VERSION = list(_STATE.selected_columns.keys()).index("policy_version")
 
+_DECIDED = (
+    sa.select(items.c.sku, items.c.location, snapshots.c.document)
+    .join_from(items, snapshots, snapshots.c.id == items.c.snapshot_id)
+    .join(current_decisions, current_decisions.c.item_id == items.c.id)
+)
+
 _LOCK = (
     sa.select(*items.c["sku", "location", "id", "deleted"])
     .order_by(items.c.id)
@@ -154,12 +160,18 @@ async def _by_key(
     rows = await connection.execute(
         _restricted(query, len(keys) == 1), wanted[0] if len(keys) == 1 else as_rows(wanted)
     )
-    return {Key(row.sku, row.location): row for row in rows.all()}
+    start = list(rows.keys()).index("sku")
+    return {Key._make(row[start : start + 2]): row for row in rows.all()}
 
 
 async def states(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Key, ItemState]:
     """Deleted items too."""
     return {key: _state(row) for key, row in (await _by_key(connection, _STATE, keys)).items()}
+
+
+async def decided_snapshots(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Key, dict[str, Any]]:
+    """The current snapshot of each item that has a decision. A fraction of the work of reading its state."""
+    return {key: row[2] for key, row in (await _by_key(connection, _DECIDED, keys)).items()}
 
 
 async def find(connection: AsyncConnection, key: Key) -> ItemState | None:

@@ -11,7 +11,7 @@ _UNKNOWN = "unknown_movements"
 
 class DemandRules(units.RulesWithUnits):
     fields = units.FIELDS | {
-        *("id", "movement", "direction", "from_place", "to_place", "status", "line_type", "document_type"),
+        *("movement", "direction", "from_place", "to_place", "status", "line_type", "document_type"),
         *("cancelled", "cancelled_quantity", "returned", "drop_shipment", "quantity_in"),
     }
     inherited = (

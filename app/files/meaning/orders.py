@@ -11,7 +11,7 @@ class OrderRules(units.RulesWithUnits):
     """A line that is no longer open stays, as cancelled: in a partial file it closes the stored one."""
 
     fields = units.FIELDS | {
-        *("id", "status", "deleted", "complete", "cancelled", "cancelled_quantity", "returned"),
+        *("line", "status", "deleted", "complete", "cancelled", "cancelled_quantity", "returned"),
         *("line_type", "document_type", "drop_shipment", *_OPEN),
     }
     inherited = (

@@ -49,8 +49,15 @@ class Reading:
     def batches(self) -> Iterator[Batch]:
         for stretch in self.table.stretches():
             self._suspects.look_at(stretch.cells)
-            if self._is_plain and None not in stretch.batch.columns["sku"]:
-                yield stretch.batch.without_bad_rows()
+            batch = stretch.batch
+            needed = ("sku", "id") if self._has_documents else ("sku",)
+            if self._is_plain and not any(None in batch.columns[name] for name in needed):
+                # The next stretch may continue this one's last row.
+                self._parent = {
+                    name: cells[-1] for name, cells in batch.columns.items() if cells[-1] is not None
+                }
+                self._parent_is_bad = any(error.row == batch.rows[-1] for error in batch.errors)
+                yield batch.without_bad_rows()
             else:
                 yield self._applied(stretch)
 

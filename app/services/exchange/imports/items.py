@@ -61,6 +61,7 @@ async def import_items(session: Session) -> None:
 
 async def store_items(session: Session, rows: dict[Key, tuple[int, Record]], defaults: Record) -> None:
     connection = session.connection
+    session.run.forget_keys()
     states = await items.lock_all(connection, list(rows))
     history = await policies.latest_versions(connection, [state.id for state in states.values()])
 

@@ -72,10 +72,21 @@ class OrderList:
             elif order.get("status") != "cancelled":
                 self.session.left_out["closed"] += 1
 
+    def repeats(self, key: Key, old: list[Order]) -> bool:
+        """Whether the file leaves the item's orders as they are."""
+        if key not in self.lines:
+            return True
+        if same := [order for _, order in self.lines[key]] == old:
+            self._count_open(old)
+        return same
+
+    def _count_open(self, old: list[Order]) -> None:
+        self.session.at_stake["closed_orders"] += sum(map(bool, map(outstanding, old)))
+
     def replacing(self, key: Key, old: list[Order]) -> tuple[list[Order], list[Order]]:
         """The item's orders from now on, and those of its old ones that are closed."""
         session, listed = self.session, [order for _, order in self.lines[key]]
-        session.at_stake["closed_orders"] += sum(outstanding(order) > 0 for order in old)
+        self._count_open(old)
         if listed == old:
             return old, []
         orders, names = list(filter(_is_dated, listed)), {order.get("id") for order in listed}

@@ -15,7 +15,7 @@ from app.services.exchange.imports.stock import StockList
 from app.storage import items, snapshots
 from app.storage.items import ItemState, Key
 
-_BATCH = 1000
+_BATCH = 2000
 _REMEMBERED = ("last_emergency_at", "last_review_at")
 _LEFT_OUT_IF_ZERO = ("backorders", "reserved")
 
@@ -44,12 +44,16 @@ class _Positions:
             run.counts["items_decided"] += sum(_is_ready(state) for state in states.values())
 
     async def _batches(self) -> AsyncIterator[list[Posting]]:
-        connection = self.run.connection
+        connection, looks_first = self.run.connection, True
         keys = list(
             {**(self.stock.figures if self.stock else {}), **(self.orders.lines if self.orders else {})}
         )
         for start in range(0, len(keys), _BATCH):
             batch = keys[start : start + _BATCH]
+            # On an ordinary night all is new, and the first batch shows that looking is in vain.
+            if looks_first:
+                batch, size = await self._differing(batch), len(batch)
+                looks_first = len(batch) < size
             states = await items.lock_all(connection, batch)
             waiting = await snapshots.waiting(
                 connection, [one.id for one in states.values() if not one.snapshot]
@@ -61,6 +65,22 @@ class _Positions:
                 self._posted.append(postings)
                 yield postings
             self.run.meter.report(start / len(keys))
+
+    async def _differing(self, keys: list[Key]) -> list[Key]:
+        """Without the items whose decided snapshot says just what the files do. Those need no lock."""
+        decided, differing = await items.decided_snapshots(self.run.connection, keys), []
+        for key in keys:
+            figures, current = self.stock and self.stock.figures.get(key), decided.get(key, {})
+            old = current.pop("open_orders", [])
+            if (
+                not current
+                or (figures and _counted(figures, current) != current)
+                or (self.orders and not self.orders.repeats(key, old))
+            ):
+                differing.append(key)
+            elif self.stock and figures:
+                self.stock.session.counts["snapshots_unchanged"] += 1
+        return differing
 
     def _postings(
         self, keys: Sequence[Key], states: dict[Key, ItemState], waiting: dict[int, list[Order]]
@@ -100,14 +120,7 @@ class _Positions:
             document["last_emergency_at"] = moment
         if self.stock and figures and key not in self.stock.first_rows and current.get("on_hand") != 0:
             self.stock.session.take_away("zeroed_items", key, current.get("on_hand"))
-        if document != current:
-            return document
-        if self.stock and figures:
-            if not _is_ready(state):
-                # Deciding says what the item lacks.
-                return document
-            self.stock.session.counts["snapshots_unchanged"] += 1
-        return None
+        return document if figures or document != current else None
 
     def _orders(
         self, key: Key, state: ItemState, figures: dict[str, Any] | None, old: list[Order]

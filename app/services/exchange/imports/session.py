@@ -53,6 +53,16 @@ class Run(Notes):
         self.changed: set[Key] = set()
         """Items with a new version or policy. They are decided at the end, once each."""
         self.counts: Counter[str] = Counter()
+        self._keys: dict[str, list[Key]] = {}
+
+    async def keys_at(self, location: str) -> list[Key]:
+        """Of the stored items. Whoever adds items calls `forget_keys`."""
+        if location not in self._keys:
+            self._keys[location] = await items.keys(self.connection, None, location)
+        return self._keys[location]
+
+    def forget_keys(self) -> None:
+        self._keys.clear()
 
     async def calculate(self, calculation: Callable[[], T]) -> T:
         return await keeping_alive(self.connection, in_thread(calculation, self.meter))
@@ -125,7 +135,7 @@ class Session(Notes):
     async def stored_keys(self, named: Iterable[Key]) -> list[Key]:
         """The stored items at the locations that the file speaks for."""
         locations = {key.location for key in (*named, *self.damaged)} or {self.options.location}
-        return [key for place in sorted(locations) for key in await items.keys(self.connection, None, place)]
+        return [key for location in sorted(locations) for key in await self.run.keys_at(location)]
 
     def has(self, row: int, record: dict[Any, Any], *fields: str) -> bool:
         """Rejects the row for each of these cells that is blank."""
