@@ -186,10 +186,9 @@ def at_size(count):
         processes = [psutil.Process(service.process.pid), *service.workers]
         steps = {
             "items and demand": lambda: synced(client, {"items": items(count), "demand": demand}),
-            "optimizations (eoq)": lambda: job(client, "optimizations", kind="eoq"),
-            "fits, previewed": lambda: job(client, "fits", apply=False),
             "stock and orders": lambda: synced(client, positions(count, 0)),
             "the same again": lambda: synced(client, positions(count, 0)),
+            "fits, previewed": lambda: job(client, "fits", apply=False),
         }
         for name, step in steps.items():
             with peak_memory(processes) as peak:

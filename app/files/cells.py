@@ -35,6 +35,13 @@ _PLAIN_NUMBERS = re.compile(r"(?:-?[0-9]{1,12}(?:\.(?:[0-9]{1,2}|[0-9]{4,17}))?\
 _CODED = re.compile(r"\[([^\]]+)\].*", re.DOTALL)
 _REMEMBERED = 20_000
 TEXTUAL = ("text", "choice", "word", "flag")
+_FORMATTED_CODE = re.compile(r"(\d+)[.,]0{1,2}|([1-9]\d{0,2}([., '\xa0\u202f])\d{3}(?:\3\d{3})*)", re.ASCII)
+
+
+def _as_code(text: str) -> str:
+    """A tool that took the code 261 or 1000 for a number may have saved 261.0 or 1,000."""
+    found = _FORMATTED_CODE.fullmatch(text)
+    return re.sub(r"\D", "", found[1] or found[2]) if found else text
 
 
 @dataclass(frozen=True)
@@ -88,10 +95,16 @@ class CellReader(dict[Any, Any]):
         self.read: Callable[[Any], Any] = getattr(self, f"_{kind}")
         self.failed = False
         self.no_values = _NO_VALUE
+        self.undoes_formats = False
+        """For a column of codes that an ERP writes as bare digits."""
 
     def column_of(self, cells: Sequence[Any]) -> list[Any]:
         """All cells at once if they are plain, which most are; else one by one."""
-        if self.kind in ("text", "number") and not self.found.coded and set(map(type, cells)) == {str}:
+        if (
+            self.kind in ("text", "number")
+            and not (self.found.coded or self.undoes_formats)
+            and set(map(type, cells)) == {str}
+        ):
             joined = "\0".join(cells) + "\0"
             plain = (
                 _PLAIN_TEXTS
@@ -125,6 +138,8 @@ class CellReader(dict[Any, Any]):
             text = protected[1] or protected[2] or text
         if self.found.coded and (coded := _CODED.fullmatch(text)):
             text = coded[1].strip()
+        if self.undoes_formats:
+            text = _as_code(text)
         if "\x00" in text:
             raise ValueError("Must not contain the NUL character")
         if self.found.field != "description" and (len(text) > 200 or _SPOILED_CODE.fullmatch(text)):
@@ -132,7 +147,10 @@ class CellReader(dict[Any, Any]):
             raise ValueError("Must have at most 200 characters" if len(text) > 200 else spoiled)
         return text
 
-    _word = _flag = _text
+    def _word(self, text: str) -> str:
+        return _as_code(self._text(text))
+
+    _flag = _word
 
     def _choice(self, text: str) -> str:
         return re.sub(r"[\s-]+", "_", self._text(text).lower())

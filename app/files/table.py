@@ -76,8 +76,9 @@ class Table:
         for index in self.header.periods:
             self.readers[index] = CellReader("number", Match("quantity", 0), index, self, zone)
         if layout := self.header.layout:
-            for reader in self.readers.values():
+            for name, reader in self.readers.items():
                 reader.no_values = reader.no_values | layout.no_values
+                reader.undoes_formats = name in layout.report.numeric_codes
         self.rows_read, self._expected = 0, max(1, self.header.sheet.count())
         # Short rows are filled up to the headings, so a small file can be a large table.
         if (cells := self._expected * len(self.header.headings)) > MOST_CELLS:

@@ -278,3 +278,17 @@ def test_any_candidate_can_be_activated_until_the_item_changes(client, name):
 def test_a_browser_gets_its_error_as_a_page(client, address, status):
     page = client.get(address, headers={"Accept": "text/html"})
     assert (page.status_code, 'id="problem"' in page.text) == (status, True)
+
+
+def test_the_import_page_takes_lists_of_options_and_shows_what_a_file_would_take_away(stocked):
+    content = "Material,Unrestricted,BUn,Storage location\nA,2,KAR,1\nB,5,ST,9"
+    form = {"kind": "stock", "location": stocked.name, "exclude": "Storage location = 9", "complete": "on"}
+
+    def send(**more):
+        return stocked.client.post("/import", data=form | more, files={"file": ("stock.csv", content)}).text
+
+    assert "Write a name, = and a value" in send(units="KAR")
+    checked = send(units="KAR = 12")
+    assert all(text in checked for text in ("Recognised as SAP", "filtered (1)", "<td>B</td>"))
+    send(units="KAR = 12", confirmed="")
+    assert (stocked.position("A"), stocked.position("B")) == (24, 0)

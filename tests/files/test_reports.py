@@ -318,3 +318,23 @@ def test_in_any_list_of_movements_each_row_is_used_left_out_or_rejected():
 )
 def test_files_are_told_apart_by_headings_and_then_by_name(name, text, kinds):
     assert kinds_of(name, Content(text.encode()), dict.fromkeys(get_args(FileKind), ReadOptions())) == kinds
+
+
+def test_an_order_that_is_done_is_not_taken_for_open_without_a_received_quantity():
+    text = "sku,quantity,expected_at,status\nA,5,2025-11-02,Done"
+    assert [error.column for error in read("open-orders", text).errors] == ["status"]
+    assert total(read("open-orders", text, values={"done": "cancelled"})) == 0
+    assert total(read("open-orders", "sku,quantity,received,expected_at,state\nA,5,1,2025-11-02,done")) == 4
+
+
+def test_a_location_without_a_path_is_not_taken_for_one_of_odoos_shelves():
+    reading = read("stock", "Product,Location,Quantity\nA,Berlin,1\nA,WH/Stock,2\nA,WH2/Stock,3")
+    assert [record.get("location") for record in reading.records] == ["Berlin", None, None]
+    assert reading.codes == {"warehouses_merged"}
+
+
+@pytest.mark.parametrize("plant", ["1000", "1000.0", "1,000", "1.000", "1\xa0000"])
+def test_codes_that_were_saved_as_numbers_keep_their_meaning(plant):
+    [line] = read("demand", f"MATNR;WERKS;BWART;BUDAT;MENGE\n12.0;{plant};261.0;20251103;4.0").records
+    assert (line["sku"], line["location"], line["quantity"]) == ("12.0", "1000", 4)
+    assert total(read("stock", "sku,on_hand,Blocked\nA,5,1.0\nA,2,0.0")) == 2

@@ -47,6 +47,10 @@ class Report(Model):
     """Items: a rule fires below its minimum, not at it, and always orders at least up to that."""
     issues_negative: bool = False
     """Demand: whatever most rows show."""
+    numeric_codes: _List = []
+    """Fields whose codes are digits, so that 1000.0 and 1,000 can only mean 1000."""
+    may_lack_quantity: bool = False
+    """Stock: a row without one is for something that is not stocked."""
     totals_lack: str | None = None
     """A row without this field is a subtotal."""
 

@@ -5,6 +5,7 @@ from app.files.meaning.rows import Record, RowFaultError
 from app.inventory.results import Notice, notice, tidy
 
 _OPEN = ("outstanding", "open_quantity")
+_PROGRESS = {"received", *_OPEN}
 
 
 class OrderRules(units.RulesWithUnits):
@@ -33,10 +34,14 @@ class OrderRules(units.RulesWithUnits):
         if "status" in record:
             text = record["status"]
             record["status"] = self.meaning("status", text)
-            if record["status"] is None:
+            # Odoo's done only locks an order. Elsewhere it closes one, and no quantity here tells which.
+            is_unclear = text.lower() == "done" and not (
+                self.report or self.options.values or self.has & _PROGRESS
+            )
+            if record["status"] is None or is_unclear:
                 raise RowFaultError(
                     "status",
-                    f"The status {text[:60]!r} is not known. With the option values, say whether it means "
+                    f"The status {text[:60]!r} is not clear. With the option values, say whether it means "
                     "confirmed, planned or cancelled",
                 )
         if "id" in record and "line" in record:
@@ -85,7 +90,7 @@ class OrderRules(units.RulesWithUnits):
 
     def warnings(self) -> list[Notice]:
         found = super().warnings()
-        if self.report and self.table.rows_read and not self.has & {"received", *_OPEN}:
+        if self.report and self.table.rows_read and not self.has & _PROGRESS:
             message = (
                 "The file does not say how much has been received, so each open line counts in full. "
                 "Add the received or the outstanding quantity to the export."

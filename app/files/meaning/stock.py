@@ -30,10 +30,13 @@ class StockRules(units.RulesWithUnits):
     def apply(self, record: Record) -> str | None:
         if self.is_no_item(record):
             return "not_items"
-        if "place" in record:
-            if self.place_kind(record["place"]) != "stock":
+        if (place := record.get("place")) is not None:
+            if place not in self.stored_locations and self.place_kind(place) != "stock":
                 return "outside_warehouses"
-            self.locate(record, record["place"])
+            if "/" not in place:
+                # A place within a warehouse has a path, so this is a location as in any other file.
+                record.setdefault("location", place)
+            self.locate(record, place)
         quantity = record.get("on_hand")
         if quantity is None and "base_quantity" in record:
             record["on_hand"] = record["base_quantity"]
@@ -41,7 +44,7 @@ class StockRules(units.RulesWithUnits):
             # Reservations and damage are taken off already.
             record |= {"on_hand": record["available"], "reserved": 0.0, "unusable": 0.0}
         if "on_hand" not in record:
-            return "without_quantity" if self.report else None
+            return "not_stocked" if self.report and self.report.may_lack_quantity else None
         if self._is_subtotal(record):
             return "totals"
         for field in _APART:

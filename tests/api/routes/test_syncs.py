@@ -130,3 +130,9 @@ def test_each_file_gets_its_own_options_and_their_units_are_compared(stocked):
 )
 def test_a_bad_part_or_option_is_named(place, files, options, field):
     assert place.sync(files, 422, **options)["errors"][0]["field"] == field
+
+
+def test_an_item_whose_stock_row_is_skipped_keeps_the_orders_that_go_with_its_old_count(stocked):
+    stocked.send("open-orders", f"{ORDERS}A,P1,50,2026-03-03")
+    stocked.sync({"stock": "sku,on_hand\nA,many\nB,4", "open-orders": ORDERS}, skip_bad_rows=True)
+    assert (stocked.position("A"), stocked.position("B")) == (150, 4)

@@ -100,7 +100,7 @@ def _period(session: Session, lines: Lines) -> Period:
         raise UnreadableError("The column mixes days, weeks and months. Send a file for each.", column="date")
     if named - {"transactions"}:
         return named.pop()
-    if session.options.period or session.table.header.layout:
+    if session.options.period or session.reading.rules.has & {"movement", "direction", "from_place"}:
         return session.options.period or "transactions"
     spacing = period_of(lines.days_seen)
     if spacing == "transactions" or any(

@@ -15,7 +15,7 @@ from app.services.exchange.imports.stock import StockList
 from app.storage import items, snapshots
 from app.storage.items import ItemState, Key
 
-_BATCH = 2000
+_BATCH = 1000
 _REMEMBERED = ("last_emergency_at", "last_review_at")
 _LEFT_OUT_IF_ZERO = ("backorders", "reserved")
 
@@ -136,6 +136,9 @@ class _Positions:
                     "count twice.",
                     key,
                 )
+            return old, []
+        if self.stock and not figures and key in self.stock.session.damaged:
+            # With the old count, an order that has arrived since would be missing from both.
             return old, []
         if figures and before and figures["as_of"] < before.as_of:
             # This snapshot is only logged, and closes nothing.
