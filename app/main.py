@@ -18,11 +18,13 @@ from app.api.middleware.observing import Observing
 from app.api.middleware.paths import Paths
 from app.api.middleware.shortcuts import Shortcuts
 from app.api.routes import (
+    adjustments,
     backtests,
     calculations,
     decisions,
     defaults,
     fits,
+    forecasts,
     health,
     history,
     imports,
@@ -31,6 +33,7 @@ from app.api.routes import (
     mappings,
     metrics,
     optimizations,
+    plans,
     policies,
     portfolios,
     snapshots,
@@ -64,6 +67,9 @@ _ROUTERS = (
     history.router,
     fits.router,
     backtests.router,
+    plans.router,
+    forecasts.router,
+    adjustments.router,
     portfolios.router,
     jobs.router,
 )

@@ -21,11 +21,13 @@ Start with **Decide**, then go down **Run a stored item** in order.
 """
 
 DAILY, OWN_DATA, MANAGING = "Run a stored item", "Bring your own data", "Manage the catalogue"
+FORECASTING = "Plan from forecasts"
 TAGS = [
     {"name": "Decide", "description": "An explained decision from an item, a policy and a stock snapshot."},
     {"name": DAILY, "description": "The daily loop of an ERP integration."},
     {"name": "Choose a policy", "description": "Compare, evaluate and simulate policies before you use one."},
     {"name": OWN_DATA, "description": "From four ERP files to fitted demand and a backtest."},
+    {"name": FORECASTING, "description": "From the stored histories to forecasts, policies and decisions."},
     {"name": "Plan a group", "description": "One service target for many items, at the least stock."},
     {"name": "Solve one kind", "description": "The best parameters of each policy kind."},
     {"name": MANAGING, "description": "Items, policy versions and the decision log."},
@@ -49,6 +51,8 @@ _FIRST_PATHS = (
     "/v1/items/{sku}/fit",
     "/v1/fits",
     "/v1/items/{sku}/backtest",
+    "/v1/backtests",
+    "/v1/plans",
     "/v1/snapshots",
     "/v1/policies",
     "/v1/recommendations/{id}/activate",

@@ -85,7 +85,7 @@ def _steady(item: Item) -> Curve:
 
 
 def curve_from(item: Item, now: datetime) -> Curve:
-    """With time 0 at `now`. Before and after the forecast, demand is steady at `rate_outside`."""
+    """With time 0 at `now`. After the forecast, demand is steady at `rate_outside`."""
     if (forecast := item.forecast) is None:
         return _steady(item)
     count, rate = len(forecast.means), rate_outside(item)
@@ -94,6 +94,10 @@ def curve_from(item: Item, now: datetime) -> Curve:
     times[0], times[-1], means[0], means[-1] = times[1] - 1, times[-2] + 1, rate, rate
     variances[1:-1] = _variances(item, forecast, means[1:-1])
     if forecast.has_uncertainty:
+        # The latest snapshot is often a little older than the plan.
+        means[0] = means[1 : 1 + min(count, 7 if forecast.period == "day" else 1)].mean() / (
+            times[2] - times[1]
+        )
         variances[0] = variances[-1] = variances[1:-1].sum() / (times[-2] - times[1])
     else:
         variances[0] = variances[-1] = item.demand.variance

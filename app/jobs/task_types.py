@@ -9,6 +9,8 @@ from app.services.planning.calculations import Evaluate, Recommend, Simulate, So
 from app.services.planning.comparisons import WhatIf
 from app.services.planning.fits import FitCatalogue, FitHistory, FitItem
 from app.services.planning.optimizations import OptimizeCatalogue, OptimizeItem
+from app.services.planning.plans.backtests import BacktestCatalogue
+from app.services.planning.plans.task import MakePlan
 from app.services.planning.portfolios import PlanPortfolio
 
 TASK_TYPES: dict[str, type[Task]] = {
@@ -30,5 +32,7 @@ TASK_TYPES: dict[str, type[Task]] = {
         Sync,
         SetDefaults,
         PlanPortfolio,
+        MakePlan,
+        BacktestCatalogue,
     )
 }

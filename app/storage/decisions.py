@@ -11,12 +11,13 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from app.inventory.decisions.decision import Decision
 from app.storage.bulk import Row, among, insert_many
 from app.storage.database import plan_for_values
-from app.storage.items import NAMED, ItemRecord, Key
+from app.storage.items import NAMED, ItemRecord, ItemState, Key
 from app.storage.search import matching
 from app.storage.tables import (
     URGENCY,
     current_decisions,
     decisions,
+    forecasts,
     item_versions,
     items,
     policies,
@@ -95,7 +96,7 @@ class Selection:
 
 
 async def add(
-    connection: AsyncConnection, made: Sequence[tuple[ItemRecord, int, Decision]]
+    connection: AsyncConnection, made: Sequence[tuple[ItemState, int, Decision]]
 ) -> dict[int, tuple[int, datetime, str | None]]:
     """Takes each item, the snapshot's id and the decision. Gives by item the new id, its time and author."""
     rows = [
@@ -104,6 +105,7 @@ async def add(
             "snapshot_id": snapshot_id,
             "item_version": item.version,
             "policy_version": item.policy_version,
+            "forecast_version": item.forecast_version,
             "document": decision,
         }
         for item, snapshot_id, decision in made
@@ -206,6 +208,10 @@ async def log_page(
     query = query.add_columns(
         (_current.decision_id == decisions.c.id).label("current"), snapshots.c.created_by.label("snapshot_by")
     )
+    used = (forecasts.c.item_id == decisions.c.item_id) & (
+        forecasts.c.version == decisions.c.forecast_version
+    )
+    query = query.add_columns(forecasts.c.document.label("forecast")).outerjoin(forecasts, used)
     query = query.outerjoin(current_decisions, _current.item_id == decisions.c.item_id)
     if after:
         query = query.where(decisions.c.id < after[0])

@@ -6,17 +6,23 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
+from app.inventory.forecasting.marks import marks_of
 from app.storage.bulk import among, insert_many
 from app.storage.tables import demand_histories
 
 
 async def of_items(connection: AsyncConnection, item_ids: Sequence[int]) -> dict[int, dict[str, Any]]:
-    query = sa.select(demand_histories).where(among(demand_histories.c.item_id, item_ids))
+    query = sa.select(*demand_histories.c["item_id", "document"]).where(
+        among(demand_histories.c.item_id, item_ids)
+    )
     return {row.item_id: row.document for row in await connection.execute(query)}
 
 
 async def store(connection: AsyncConnection, documents: dict[int, dict[str, Any]]) -> None:
-    rows = [{"item_id": item_id, "document": document} for item_id, document in documents.items()]
+    rows = [
+        {"item_id": item_id, "document": document, "marks": marks_of(document)}
+        for item_id, document in documents.items()
+    ]
     await insert_many(connection, demand_histories, rows, replace=True)
 
 

@@ -12,7 +12,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from app.storage.bulk import Row, Values, as_rows, given, insert_many, update_many
 from app.storage.database import plan_for_values
 from app.storage.search import matching, words_of
-from app.storage.tables import current_decisions, item_versions, items, policies, snapshots
+from app.storage.tables import current_decisions, forecasts, item_versions, items, policies, snapshots
 
 
 class Key(NamedTuple):
@@ -58,6 +58,11 @@ class SnapshotRecord:
     """When it was stored, unless it came from a file."""
 
 
+class ForecastRecord(NamedTuple):
+    version: int
+    document: dict[str, Any]
+
+
 class Cadence(NamedTuple):
     """The effect of snapshots that are too rare, with all that it depends on."""
 
@@ -78,6 +83,11 @@ class ItemState(ItemRecord):
     cadence: Cadence | None = None
     policy_withdrawn: bool = False
     defaulted: dict[str, Any] = field(default_factory=dict)
+    forecast: ForecastRecord | None = None
+
+    @property
+    def forecast_version(self) -> int:
+        return self.forecast.version if self.forecast else 0
 
     @property
     def has_stale_policy(self) -> bool:
@@ -102,6 +112,7 @@ _WITH_DOCUMENT = sa.select(
 )
 
 
+CURRENT_FORECAST = (forecasts.c.item_id == items.c.id) & (forecasts.c.version == items.c.forecast_version)
 _STATE = (
     _WITH_DOCUMENT.add_columns(
         policies.c.document.label("policy"),
@@ -109,8 +120,10 @@ _STATE = (
         snapshots.c.document.label("snapshot"),
         snapshots.c.as_of,
         sa.case((~snapshots.c.imported, snapshots.c.created_at)).label("posted_at"),
-        *items.c["snapshot_times", "cadence", "policy_withdrawn", "defaulted"],
+        *items.c["snapshot_times", "cadence", "policy_withdrawn", "defaulted", "forecast_version"],
+        forecasts.c.document.label("forecast"),
     )
+    .outerjoin(forecasts, CURRENT_FORECAST)
     .outerjoin(policies, (policies.c.item_id == items.c.id) & (policies.c.version == items.c.policy_version))
     .outerjoin(snapshots, snapshots.c.id == items.c.snapshot_id)
 )
@@ -132,7 +145,8 @@ _LOCK = (
 
 
 def _state(row: Row) -> ItemState:
-    *record, policy, made_for, snapshot, as_of, posted_at, times, cadence, withdrawn, defaulted = row
+    *cells, forecast_version, forecast = row
+    *record, policy, made_for, snapshot, as_of, posted_at, times, cadence, withdrawn, defaulted = cells
     return ItemState(  # type: ignore[misc]
         *record,
         policy=policy and PolicyRecord(record[_POLICY_VERSION], made_for, policy),
@@ -141,6 +155,7 @@ def _state(row: Row) -> ItemState:
         cadence=cadence and Cadence(*cadence),
         policy_withdrawn=withdrawn,
         defaulted=defaulted,
+        forecast=forecast and ForecastRecord(forecast_version, forecast),
     )
 
 
@@ -167,6 +182,14 @@ async def _by_key(
 async def states(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Key, ItemState]:
     """Deleted items too."""
     return {key: _state(row) for key, row in (await _by_key(connection, _STATE, keys)).items()}
+
+
+async def with_ids(connection: AsyncConnection, item_ids: Sequence[int]) -> list[ItemState]:
+    """In their order, without deleted items."""
+    found = {
+        state.id: state for state in map(_state, await connection.execute(_BY_ID, {"ids": list(item_ids)}))
+    }
+    return [state for item_id in item_ids if (state := found.get(item_id)) and not state.deleted]
 
 
 async def decided_snapshots(connection: AsyncConnection, keys: Sequence[Key]) -> dict[Key, dict[str, Any]]:
@@ -316,7 +339,8 @@ async def keys(connection: AsyncConnection, group: str | None, location: str | N
 async def unprepared(connection: AsyncConnection) -> list[Key]:
     """Active items that lack demand, or have never had a policy."""
     document = item_versions.c.document
-    lacking = ~document.has_key("demand") | (items.c.policy_version.is_(None) & ~items.c.policy_withdrawn)
+    unfitted = ~document.has_key("demand") & (items.c.forecast_version == 0)
+    lacking = unfitted | (items.c.policy_version.is_(None) & ~items.c.policy_withdrawn)
     query = _WITH_DOCUMENT.with_only_columns(items.c.sku, items.c.location)
     query = query.where(~items.c.deleted, ~document.has_key("status"), lacking).order_by(items.c.id)
     return [Key(*row) for row in await connection.execute(query)]

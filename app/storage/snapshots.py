@@ -3,13 +3,14 @@
 import hashlib
 import json
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from app.storage.bulk import Row, Values, among, as_rows, given, insert_many
-from app.storage.tables import decisions, items, snapshots, waiting_orders
+from app.storage.tables import WITHOUT_STOCK, decisions, items, snapshots, waiting_orders
 
 _canonical = json.JSONEncoder(sort_keys=True, check_circular=False).encode
 
@@ -37,7 +38,8 @@ _KNOWN = (
         decisions,
         (decisions.c.snapshot_id == snapshots.c.id)
         & (decisions.c.item_version == items.c.version)
-        & (decisions.c.policy_version == items.c.policy_version),
+        & (decisions.c.policy_version == items.c.policy_version)
+        & (decisions.c.forecast_version == items.c.forecast_version),
     )
 )
 
@@ -54,6 +56,22 @@ async def add(connection: AsyncConnection, rows: Values) -> dict[int, int]:
     """At most one for each item. Gives their ids by item."""
     added = await insert_many(connection, snapshots, rows, "item_id", "id")
     return {row[0]: row[1] for row in added}
+
+
+async def without_stock(
+    connection: AsyncConnection, item_ids: Sequence[int], since: datetime, before: datetime
+) -> Sequence[Row]:
+    """Those with an empty shelf: `item_id`, `as_of`, and when their `open_orders` were `due`."""
+    due = sa.func.jsonb_path_query_array(
+        snapshots.c.document, sa.literal_column("'$.open_orders[*].expected_at'")
+    )
+    query = sa.select(snapshots.c.item_id, snapshots.c.as_of, due.label("due")).where(
+        among(snapshots.c.item_id, item_ids),
+        WITHOUT_STOCK,
+        snapshots.c.as_of >= since,
+        snapshots.c.as_of < before,
+    )
+    return (await connection.execute(query)).all()
 
 
 async def waiting(connection: AsyncConnection, item_ids: Sequence[int]) -> dict[int, list[dict[str, Any]]]:

@@ -35,6 +35,11 @@ def _created_by() -> sa.Column[str]:
     return sa.Column("created_by", sa.Text, default=lambda: current_caller().name)
 
 
+def _forecast_version() -> sa.Column[int]:
+    """0 without one. No foreign key, because old forecasts are removed and their decisions stay."""
+    return sa.Column("forecast_version", sa.Integer, nullable=False, server_default="0")
+
+
 def _refers_to(table: str, version: str) -> sa.ForeignKeyConstraint:
     return sa.ForeignKeyConstraint(["item_id", version], [f"{table}.item_id", f"{table}.version"])
 
@@ -60,6 +65,7 @@ items = sa.Table(
     sa.Column("defaulted", JSONB, nullable=False, server_default="{}"),
     # The ERP cleared its reorder figures. Unlike one that never had a policy, a sync gives it none.
     sa.Column("policy_withdrawn", sa.Boolean, nullable=False, server_default=sa.false()),
+    _forecast_version(),
     sa.UniqueConstraint("sku", "location"),
     sa.Index("items_by_words", "words", postgresql_using="gin"),
     sa.Index("items_by_location", "location", "sku"),
@@ -90,6 +96,7 @@ policies = sa.Table(
     _refers_to("item_versions", "item_version"),
 )
 
+WITHOUT_STOCK = sa.text("(document -> 'on_hand') <= '0'::jsonb")
 snapshots = sa.Table(
     "snapshots",
     metadata,
@@ -103,6 +110,7 @@ snapshots = sa.Table(
     # Made from a file, rather than posted.
     sa.Column("imported", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.UniqueConstraint("item_id", "digest"),
+    sa.Index("snapshots_without_stock", "item_id", "as_of", postgresql_where=WITHOUT_STOCK),
 )
 
 decisions = sa.Table(
@@ -118,7 +126,10 @@ decisions = sa.Table(
     _created_by(),
     _refers_to("item_versions", "item_version"),
     _refers_to("policies", "policy_version"),
-    sa.UniqueConstraint("snapshot_id", "item_version", "policy_version"),
+    _forecast_version(),
+    sa.UniqueConstraint(
+        "snapshot_id", "item_version", "policy_version", "forecast_version", name="decisions_inputs_key"
+    ),
     sa.Index("decisions_by_item", "item_id", "id", unique=True),
 )
 
@@ -151,7 +162,52 @@ current_decisions = sa.Table(
 
 # An item's whole history is one row: it is always read and replaced as a whole. See `History.document`.
 demand_histories = sa.Table(
-    "demand_histories", metadata, _item_id(primary_key=True), sa.Column("document", JSONB, nullable=False)
+    "demand_histories",
+    metadata,
+    _item_id(primary_key=True),
+    sa.Column("document", JSONB, nullable=False),
+    # See `marks_of`. Null in a row from before there were plans.
+    sa.Column("marks", JSONB),
+)
+
+forecasts = sa.Table(
+    "forecasts",
+    metadata,
+    _item_id(primary_key=True),
+    sa.Column("version", sa.Integer, primary_key=True),
+    # As decisions use it, with all adjustments.
+    sa.Column("document", JSONB, nullable=False),
+    sa.Column("origin", JSONB, nullable=False),
+    # What the latest plan made of it, and from what. Unlike the rest, it is replaced.
+    sa.Column("plan", JSONB),
+    _created_at(),
+    _created_by(),
+)
+
+# For one item, or for a group at one location or at all.
+adjustments = sa.Table(
+    "adjustments",
+    metadata,
+    _id(),
+    sa.Column("item_id", sa.BigInteger, sa.ForeignKey("items.id")),
+    sa.Column("item_group", _Key),
+    sa.Column("location", _Key),
+    sa.Column("document", JSONB, nullable=False),
+    _created_at(),
+    _created_by(),
+    sa.Index("adjustments_by_item", "item_id"),
+    sa.Index("adjustments_by_group", "item_group"),
+)
+
+# What plans have learnt from the demand before `end_day`. It can always be learnt again.
+knowledge = sa.Table(
+    "knowledge",
+    metadata,
+    sa.Column("scope", _Key, primary_key=True),
+    sa.Column("end_day", sa.Integer, primary_key=True),
+    sa.Column("document", JSONB, nullable=False),
+    _created_at(),
+    _created_by(),
 )
 
 # Imported open orders of an item that has no snapshot yet to hold them.

@@ -9,7 +9,7 @@ from app.inventory.decisions import lateness
 from app.inventory.decisions.ahead import DemandAhead, demand_ahead
 from app.inventory.decisions.decision import Decision, EmergencyAction, RegularAction, StockoutChance
 from app.inventory.decisions.emergency_option import emergency_option
-from app.inventory.decisions.foresight import at_forecast_rate, forecast_used, of_coverage
+from app.inventory.decisions.foresight import at_forecast_rate, forecast_used, of_coverage, of_steady_policy
 from app.inventory.decisions.outlook import Outlook
 from app.inventory.decisions.reading import Reading, read
 from app.inventory.decisions.snapshot import Snapshot
@@ -106,7 +106,7 @@ def decide(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
         warnings=[
             *reading.warnings,
             *_warnings(item, kind, snapshot, emergency.advice, option is not None),
-            *(of_coverage(item, turns.curve, reading, reading.next_review + end) if turns.curve else ()),
+            *turns.of_forecast(reading.next_review + end),
         ],
     )
 
@@ -161,6 +161,12 @@ class _Turns:
         )
         first = rules[0](self.reading.state)
         return first, rules[1](first.after)
+
+    def of_forecast(self, end: float) -> list[Notice]:
+        if not (self.curve and self.item.forecast):
+            return []
+        ignored = [] if self.kind.schedule else of_steady_policy(self.item, self.demand, end)
+        return [*of_coverage(self.item, self.curve, self.reading, end), *ignored]
 
     def _ask(self, side: Side, terms: Terms, state: State) -> tuple[Advice, str]:
         advice = side.rule(self.parameters, terms, state)

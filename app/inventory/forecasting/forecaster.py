@@ -18,14 +18,16 @@ _DAYS_AHEAD, _DAYS_AHEAD_BY_DAY = 364, 119
 
 
 class Forecaster:
-    def __init__(self, panel: Panel, looks_back: bool = False) -> None:
-        """With `looks_back`, it can learn, and forecast from earlier periods too."""
+    def __init__(self, panel: Panel) -> None:
         work.spend(300 * panel.periods * len(panel.subjects))
-        self.panel, self.levels, self.looks_back = panel, Levels(panel), looks_back
+        self.panel, self.levels = panel, Levels(panel)
+        self._features: Features | None = None
 
-    @cached_property
-    def _features(self) -> Features:
-        return Features(self.levels, self.panel.periods if self.looks_back else 1)
+    def _seen_from(self, origin: int) -> Features:
+        """Those of the last period alone take a fraction of the time."""
+        if self._features is None or self._features.first > origin:
+            self._features = Features(self.levels, self.panel.periods - origin)
+        return self._features
 
     @cached_property
     def steps_ahead(self) -> Indices:
@@ -37,7 +39,9 @@ class Forecaster:
 
     def learn(self, earlier: Networks | None, new_periods: float) -> Networks | None:
         """None if the history is too small to learn from."""
-        return learnt.learn(self._features, earlier, new_periods) if learnt.has_enough(self.levels) else None
+        return (
+            learnt.learn(self._seen_from(0), earlier, new_periods) if learnt.has_enough(self.levels) else None
+        )
 
     def predict(
         self, networks: Networks | None, rows: Indices, origins: Indices, skipped: int = 0
@@ -47,7 +51,7 @@ class Forecaster:
         season = self.levels.season_ahead(rows, origins, steps, skipped)
         if networks is None:
             return smoothed.predict(self.levels, rows, origins, season)
-        return learnt.predict(networks, self._features, rows, origins, season)
+        return learnt.predict(networks, self._seen_from(int(origins.min())), rows, origins, season)
 
     def latest(self, networks: Networks | None, as_of: int) -> tuple[Outlooks, list[int]]:
         """Every row's forecast from the step that `as_of` is in, and the day on which that step begins."""

@@ -1,11 +1,13 @@
 """The planner's own forecast: the uncertainty that it lacks, and the record of how it has done."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from app.inventory.demand.forecast import PERIOD_DAYS
+from app.inventory.demand.forecast import MOST_PERIODS, PERIOD_DAYS
 from app.inventory.forecasting.adjustments import edges_of
+from app.inventory.forecasting.grains import GRAINS
 from app.inventory.forecasting.outlooks import rounded
 from app.inventory.history.record import History, date_of
 from app.inventory.results import Notice, notice, percent
@@ -31,6 +33,28 @@ def with_past(given: Fields, earlier: Fields | None) -> Fields:
         return record
     means = [*earlier["means"][kept[0] : kept[-1] + 1], *given["means"]]
     return record | {"start": date_of(edges[kept[0]]).isoformat(), "means": means}
+
+
+def extended(given: Fields, ours: Fields) -> Fields:
+    """The planner's periods from where ours begin, with ours for those that it lacks."""
+    period, own_edges, our_edges = given["period"], edges_of(given), edges_of(ours)
+    grain = GRAINS[period]
+    first = grain.boundary(int(our_edges[0]), int(own_edges[0]))
+    count = min(MOST_PERIODS, math.ceil((max(our_edges[-1], own_edges[-1]) - first) / grain.step_days) + 1)
+    start = date_of(first).isoformat()
+    edges = edges_of({"start": start, "period": period, "means": range(count)})
+    edges = edges[: max(2, np.searchsorted(edges, max(our_edges[-1], own_edges[-1]), side="right"))]
+    places = np.searchsorted(own_edges, edges[:-1]).clip(max=len(own_edges) - 2)
+    is_own = own_edges[places] == edges[:-1]
+    seen = np.diff(np.clip(edges, our_edges[0], our_edges[-1]))
+    learnt = np.diff(np.interp(edges, our_edges, np.append(0.0, np.cumsum(ours["means"]))))
+    learnt = np.where(seen > 0, learnt * np.diff(edges) / np.maximum(seen, 1), learnt.mean())
+    means = np.where(is_own, np.array(given["means"], float)[places], rounded(learnt))
+    fields = given | {"start": start, "means": means.tolist()}
+    if sds := given.get("sds"):
+        alike = np.sqrt(means * np.square(sds).sum() / max(sum(given["means"]), 1e-9))
+        fields["sds"] = np.where(is_own, np.array(sds, float)[places], rounded(alike)).tolist()
+    return fields
 
 
 def _past_errors(record: Fields, history: History, protected_days: float) -> tuple[float, float] | None:

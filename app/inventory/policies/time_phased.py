@@ -130,6 +130,14 @@ def schedule(item: Item, policy: TimePhased, curve: Curve, reviews: int) -> Look
     return Lookup(spans.divisions, 0.0, spans.review, rows)
 
 
+def target_position(item: Item, policy: TimePhased, curve: Curve) -> float:
+    """What an order at time 0 raises the position to, before any allowance for lost demand."""
+    policy = policy.completed(item, curve)
+    row = schedule(item, policy, curve, 1).values[0]
+    position = max(0.0, phased.regular_level(policy.parameters(), row)) + float(row[phased.COVER])
+    return float(math.floor(position + 0.5)) if curve.whole else float(f"{position:.6g}")
+
+
 def economic_cover(item: Item, curve: Curve) -> float:
     """Of an order of √(2Kμ/h + σ²), less what the position has fallen below the level when it is placed."""
     regular, review, table = item.regular, review_of(item), np.zeros(TABLE_WIDTH)

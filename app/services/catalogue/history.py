@@ -71,5 +71,5 @@ async def get_history(database: AsyncEngine, key: Key) -> StoredHistory:
 async def get_stretches(database: AsyncEngine, key: Key) -> list[Stretch]:
     """The history in bars, each beside what the item's demand description expects."""
     state, history = await with_history(database, key)
-    item = item_in(state) if "demand" in state.document else None
+    item = item_in(state) if "demand" in state.document or state.forecast else None
     return await in_thread(lambda: stretches(history, item), work.Meter(DECISION_OPERATIONS))

@@ -96,9 +96,38 @@ def existing(state: ItemState | None, key: Key) -> ItemState:
 
 
 def item_in(record: ItemRecord) -> Item:
-    if "demand" not in record.document:
-        raise InputError("item.demand", "The item has none yet. Give it, or import a history and fit it")
-    return Item.model_validate(record.document)
+    """With its stored forecast, where the record has that."""
+    forecast = record.forecast if isinstance(record, ItemState) else None
+    return item_from(record.document, forecast and forecast.document)
+
+
+def item_from(document: dict[str, Any], forecast: dict[str, Any] | None) -> Item:
+    """A forecast in the item's own document comes first."""
+    if forecast and "forecast" not in document:
+        has_errors = bool(forecast.get("sds") or forecast.get("spreads"))
+        if has_demand(document):
+            return Item.model_validate({**document, "forecast": forecast})
+        if has_errors:
+            return Item.model_validate({**document, "forecast": forecast, "demand": None})
+    if "demand" not in document:
+        raise InputError(
+            "item.demand", "The item has none yet. Give it, or import a history and plan or fit it"
+        )
+    return Item.model_validate(document)
+
+
+def has_demand(document: dict[str, Any]) -> bool:
+    """Whether it says how demand varies, which a demand of 0 does not."""
+    demand = document.get("demand", {})
+    return bool(
+        demand.get("mean") or any(int(size) and weight for size, weight in demand.get("weights", {}).items())
+    )
+
+
+def item_to_plan(record: ItemRecord) -> Item:
+    """Its costs and sources. A demand that it lacks is a placeholder."""
+    document = record.document
+    return Item.model_validate(document if "demand" in document else {**document, "demand": _SOME_DEMAND})
 
 
 def document_of(item: Item) -> dict[str, Any]:

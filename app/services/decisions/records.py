@@ -5,8 +5,10 @@ from typing import Any
 
 from app.inventory.decisions.decision import Decision
 from app.inventory.decisions.snapshot import Snapshot
-from app.inventory.item import Item
+from app.inventory.demand.forecast import steady_demand
+from app.inventory.item import DAYS, Item
 from app.inventory.policies.registry import AnyPolicy
+from app.services.catalogue.records import item_from
 from app.services.preconditions import Versioned, version_tag
 from app.storage.bulk import Row
 from app.storage.items import Key
@@ -21,6 +23,8 @@ class StoredDecision(Decision, Versioned):
     snapshot_id: int
     item_version: int
     policy_version: int
+    forecast_version: int | None = None
+    """Of the stored forecast that it followed."""
     decided_at: datetime
     decided_by: str | None
     """The name of the key whose snapshot or change led to it."""
@@ -34,6 +38,7 @@ class LoggedDecision(StoredDecision):
     snapshot: Snapshot
     snapshot_by: str | None
     item: Item
+    """With the forecast that was followed, for as long as that version is kept."""
     policy: AnyPolicy
 
 
@@ -43,6 +48,7 @@ def _decision_fields(row: Row, key: Key, current: bool) -> dict[str, Any]:
         **row.document,
         **versions,
         **key._asdict(),
+        "forecast_version": row.forecast_version or None,
         "current": current,
         "decided_at": row.created_at.astimezone(UTC),
         "decided_by": row.created_by,
@@ -53,11 +59,24 @@ def stored_decision(row: Row, key: Key | None = None) -> StoredDecision:
     return StoredDecision(**_decision_fields(row, key or Key(row.sku, row.location), current=True))
 
 
+def _item_then(row: Row) -> Item:
+    """Once its forecast is removed, an item without demand gets the rate that the decision expected."""
+    if row.forecast or "demand" in row.item:
+        return item_from(row.item, row.forecast)
+    decision = Decision.model_validate(row.document)
+    assert decision.forecast is not None
+    assert decision.next_order_arrives_at is not None
+    days = (decision.next_order_arrives_at - decision.as_of).total_seconds() / 86_400
+    span = max(days, 1.0) / DAYS[row.item["time_unit"]]
+    demand = steady_demand(decision.forecast.mean / span, decision.forecast.sd**2 / span, whole=True)
+    return Item.model_validate({**row.item, "demand": demand})
+
+
 def logged_decision(row: Row, key: Key) -> LoggedDecision:
     return LoggedDecision(
         **_decision_fields(row, key, bool(row.current)),
         snapshot=row.snapshot,
         snapshot_by=row.snapshot_by,
-        item=row.item,
+        item=_item_then(row),
         policy=row.policy,
     )

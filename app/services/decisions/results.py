@@ -70,6 +70,7 @@ class Decided(Stored):
             snapshot_id=self.snapshot_id,
             item_version=state.version,
             policy_version=state.policy.version,
+            forecast_version=state.forecast_version or None,
             decided_at=self.decided_at.astimezone(UTC),
             decided_by=self.decided_by,
         )

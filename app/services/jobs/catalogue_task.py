@@ -43,13 +43,11 @@ class _Share(Model):
     items: list[dict[str, Any]]
 
 
-async def each_item(
-    calculation: Callable[[A], T], subjects: Sequence[A], meter: work.Meter
-) -> list[T | Exception]:
+def outcomes_of(calculation: Callable[[A], T], subjects: Sequence[A]) -> list[T | Exception]:
     """Each subject's result, or its refusal. Each has the whole budget, and its slice of the progress."""
 
     def outcome(index: int, subject: A) -> T | Exception:
-        meter.spent = 0.0
+        work.meter().spent = 0.0
         try:
             with work.stage(index / len(subjects), (index + 1) / len(subjects)):
                 return calculation(subject)
@@ -57,7 +55,13 @@ async def each_item(
             # Its frames would keep the calculation's arrays alive.
             return refusal.with_traceback(None)
 
-    return await in_thread(lambda: [outcome(*pair) for pair in enumerate(subjects)], meter)
+    return [outcome(*pair) for pair in enumerate(subjects)]
+
+
+async def each_item(
+    calculation: Callable[[A], T], subjects: Sequence[A], meter: work.Meter
+) -> list[T | Exception]:
+    return await in_thread(lambda: outcomes_of(calculation, subjects), meter)
 
 
 def only(outcomes: Sequence[T | Exception]) -> T:

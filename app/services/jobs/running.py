@@ -137,7 +137,7 @@ async def _combined(connection: AsyncConnection, job_id: UUID, task: Task) -> An
         counts = task.combine([result], job_id)
         await jobs.add_entries(connection, job_id, next(numbers), to_json(counts.pop("items")).decode())
         sums.update(counts)
-    return {**sums, "items": None}
+    return {**task.summary(dict(sums)), "items": None}
 
 
 async def _fail(database: AsyncEngine, job_id: UUID, error: Problem) -> None:

@@ -85,3 +85,7 @@ class Task(Model):
     def combine(self, results: list[Any], job_id: UUID) -> Any:
         """The job's result, from those of its shares."""
         return results[0]
+
+    def summary(self, sums: dict[str, Any]) -> dict[str, Any]:
+        """For a result in pieces: all of it but the items, from the counts of its shares added up."""
+        return sums

@@ -1,7 +1,7 @@
 """Replay a catalogue's history with plans made as time went on, beside other ways to order."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -182,11 +182,14 @@ def periods_from(panel: Panel, start: int | None) -> int:
 
 
 def backtest(
-    panel: Panel, entries: Sequence[Entry], periods: int, actives: Sequence[tuple[Item, Policy] | None]
-) -> list[Trials | InputError]:
-    """`panel` has what really happened. Each plan gets a panel of its own, cut off at its day."""
+    panel: Panel, entries: Sequence[Entry], periods: int, wanted: Mapping[int, tuple[Item, Policy] | None]
+) -> dict[int, Trials | InputError]:
+    """`panel` has what really happened. Each plan gets a panel of its own, cut off at its day.
+
+    `wanted` has the rows to replay, each with its active policy. The others are only learnt from.
+    """
     grain, runs = panel.grain, dict[int, _Run | InputError]()
-    for entry in entries:
+    for entry in map(entries.__getitem__, wanted):
         try:
             runs[id(entry)] = _Run(entry.with_goal(), periods * grain.period_days)
         except InputError as error:
@@ -201,22 +204,21 @@ def backtest(
         )
         for past, rows in panels_for(entries, int(days[period])):
             if past.grain == grain:
-                forecaster = Forecaster(past, looks_back=studies or knowledge is None)
-                if forecaster.looks_back:
+                forecaster = Forecaster(past)
+                if studies or knowledge is None:
                     knowledge = studied(forecaster, rows, len(entries), knowledge)
-                assert knowledge is not None
                 _plan_once(forecaster, knowledge, int(days[period]), span, rows, runs)
         work.meter().report((period + stride) / periods)
-    found: list[Trials | InputError] = []
-    for row, (entry, active) in enumerate(zip(entries, actives, strict=True)):
+    found: dict[int, Trials | InputError] = {}
+    for row, active in wanted.items():
         run, totals = (
-            runs[id(entry)],
+            runs[id(entries[row])],
             panel.demand[row, -periods * grain.steps_per_period :] * panel.unit[row],
         )
         try:
-            found.append(run if isinstance(run, InputError) else run.trials(totals, grain.step_days, active))
+            found[row] = run if isinstance(run, InputError) else run.trials(totals, grain.step_days, active)
         except InputError as error:
-            found.append(error)
+            found[row] = error
     return found
 
 
@@ -232,7 +234,7 @@ def _plan_once(
     outlooks, starts = forecaster.latest(knowledge.networks, as_of)
     edges = np.arange(outlooks.means.shape[1] + 1.0) * outlooks.grain.step_days
     for row, (entry, *textbook) in enumerate(zip(entries, *_last_year(forecaster.levels), strict=True)):
-        if isinstance(run := runs[id(entry)], InputError):
+        if not isinstance(run := runs.get(id(entry)), _Run):
             continue
         item, (start, end) = run.item, (days * run.item.day for days in span)
         curve = outlooks.curve(row, (edges + starts[row] - as_of) * item.day)

@@ -1,9 +1,9 @@
 """The policy for an item that has its forecast."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from app.inventory.demand.curve import Curve
-from app.inventory.demand.models import Demand
 from app.inventory.formulas.objective import require_premium
 from app.inventory.item import Item
 from app.inventory.planning.ahead.correction import Correction, slowness_of
@@ -35,8 +35,8 @@ class Choice:
     expected_service: float | None = None
     """In the measure of the item's target."""
     evaluation: Evaluation | None = None
-    demand: Demand | None = None
-    """For a steady policy: what it was solved for."""
+    assumes: dict[str, Any] = field(default_factory=dict)
+    """For a steady policy: the demand and the review period that it was solved for."""
     warnings: list[Notice] = field(default_factory=list)
 
 

@@ -1,6 +1,6 @@
 """Forecast a set of items from their histories, with what was learnt from the whole catalogue."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,46 +43,53 @@ def studied(
     return study(forecaster, items, size, earlier)
 
 
-def foresee(forecaster: Forecaster, knowledge: Knowledge, as_of: int) -> Iterator[Foreseen]:
+def foresee(forecaster: Forecaster, knowledge: Knowledge, as_of: int) -> list[Foreseen]:
     """For each row of the panel."""
     outlooks, starts = forecaster.latest(knowledge.networks, as_of)
-    for row, (start, steps) in enumerate(zip(starts, forecaster.steps_ahead.tolist(), strict=True)):
-        warnings = of_history(forecaster.levels, row, as_of, knowledge.networks is not None)
-        yield Foreseen(outlooks.document(row, start, steps), outlooks.grain, warnings)
+    return [
+        Foreseen(
+            outlooks.document(row, start, steps),
+            outlooks.grain,
+            of_history(forecaster.levels, row, as_of, knowledge.networks is not None),
+        )
+        for row, (start, steps) in enumerate(zip(starts, forecaster.steps_ahead.tolist(), strict=True))
+    ]
 
 
-def borrowed(entry: Entry, peers: Iterable[tuple[Entry, Foreseen]]) -> Foreseen | None:
-    """For an item without any history: the middle one of its group's forecasts, in the group's season."""
+def borrowed(new: Sequence[Entry], peers: Iterable[tuple[Entry, Foreseen]]) -> list[Foreseen]:
+    """For items without any history: the middle one of their group's forecasts. Empty with too few."""
     by_start: dict[tuple[str, Grain], list[tuple[Entry, Foreseen]]] = {}
     for peer, found in peers:
         if any(found.fields["means"]):
             by_start.setdefault((found.fields["start"], found.grain), []).append((peer, found))
     lenders = max(by_start.values(), key=len, default=[])
     if len(lenders) < _FEWEST_LENDERS:
-        return None
-    steps = min(len(found.fields["means"]) for _, found in lenders)
+        return []
+    first, steps = lenders[0][1], min(len(found.fields["means"]) for _, found in lenders)
     means = np.array([found.fields["means"][:steps] for _, found in lenders])
-    levels, price = means.mean(1) + 1e-12, entry.item.regular.unit_cost
-    level = float(np.median(levels))
-    if price and all(peer.item.regular.unit_cost for peer, _ in lenders):
-        # A dear item among cheap ones must not get their quantities.
-        level = min(
-            level, 2 * float(np.median(levels * [peer.item.regular.unit_cost for peer, _ in lenders])) / price
-        )
-    shape = (means / levels[:, None]).mean(0)
-    dispersion = float(np.median([_dispersion(found.fields) for _, found in lenders]))
-    first = lenders[0][1]
-    fields = {name: first.fields[name] for name in ("start", "period", "whole_units")} | {
-        "means": rounded(level * shape).tolist(),
-        "sds": rounded(np.sqrt(dispersion * level * shape)).tolist(),
-        "level_error": _BORROWED_LEVEL_ERROR,
-        "method": "borrowed",
-    }
+    levels, prices = means.mean(1) + 1e-12, np.array([peer.item.regular.unit_cost for peer, _ in lenders])
+    season, dispersion = (
+        (means / levels[:, None]).mean(0),
+        np.median([_dispersion(one.fields) for _, one in lenders]),
+    )
     message = (
         f"The item has no history. Its forecast is the middle one of {counted(len(lenders), 'item')} of its "
         "group. If you know better, give a forecast, or name the item that it replaces."
     )
-    return Foreseen(fields, first.grain, [notice("history_borrowed", message)])
+
+    def lent(price: float) -> Foreseen:
+        # A dear item among cheap ones must not get their quantities.
+        most = 2 * np.median(levels * prices) / price if price and prices.all() else np.inf
+        expected = min(np.median(levels), most) * season
+        fields = {name: first.fields[name] for name in ("start", "period", "whole_units")} | {
+            "means": rounded(expected).tolist(),
+            "sds": rounded(np.sqrt(dispersion * expected)).tolist(),
+            "level_error": _BORROWED_LEVEL_ERROR,
+            "method": "borrowed",
+        }
+        return Foreseen(fields, first.grain, [notice("history_borrowed", message)])
+
+    return [lent(entry.item.regular.unit_cost) for entry in new]
 
 
 def _dispersion(fields: Mapping[str, Any]) -> float:

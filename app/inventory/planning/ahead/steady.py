@@ -51,8 +51,14 @@ def as_steady(item: Item, curve: Curve) -> Item | None:
     return item.model_copy(update={"demand": demand, "forecast": None})
 
 
-def cheaper_when_steady(item: Item, curve: Curve, following: Choice, correction: Correction) -> Choice | None:
-    """Only an order cost, a second source or a look at the stock after every sale leaves anything to gain."""
+def cheaper_when_steady(
+    item: Item, curve: Curve, following: Choice, correction: Correction, is_watched: bool
+) -> Choice | None:
+    """Only an order cost, a second source or a look at the stock after every sale leaves anything to gain.
+
+    `is_watched` says that snapshots do come more often than daily. Otherwise continuous review is daily.
+    """
+    item = item if is_watched else item.model_copy(update={"review_period": review_of(item)})
     may_gain = item.emergency or item.regular.order_cost or not item.review_period
     if not may_gain or not (steady := as_steady(item, curve)):
         return None
@@ -73,7 +79,7 @@ def cheaper_when_steady(item: Item, curve: Curve, following: Choice, correction:
         policy=policy,
         method="steady",
         evaluation=evaluation,
-        demand=steady.demand,
+        assumes={"demand": steady.demand, "review_period": steady.review_period},
         warnings=[*following.warnings, notice("steady_policy_chosen", message)],
     )
 

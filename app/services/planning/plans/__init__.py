@@ -1,0 +1,1 @@
+"""Plans: one job from the stored histories to forecasts, policies and decisions."""
