@@ -21,7 +21,6 @@ class ItemRules(Rules):
     fields = frozenset(
         ("id", "status", "active", "blocked", "phased_out", "end_of_life", "reordering", "line_type")
     )
-    unknown_means = "They changed nothing"
 
     def apply(self, record: Record) -> str | None:
         if self.is_no_item(record):

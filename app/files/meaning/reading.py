@@ -26,7 +26,7 @@ _ORPHAN = "This row continues a row above, which has an error"
 
 class Reading:
     def __init__(self, table: Table) -> None:
-        self.table, self.rules, self._filters = table, RULES[table.kind](table), filters_of(table)
+        self.table, self.rules, self._filters = table, RULES.get(table.kind, Rules)(table), filters_of(table)
         self._suspects, options, report = Suspects(table, self._filters), table.options, self.rules.report
         self._is_plain = not (
             report

@@ -41,7 +41,7 @@ def _places() -> dict[str, str]:
 class Rules:
     """Applies a kind of file's columns to each row, and keeps what is to be said about the whole file."""
 
-    fields: ClassVar[frozenset[str]]
+    fields: ClassVar[frozenset[str]] = frozenset()
     """A file without any of these needs no rules."""
     inherited: ClassVar[tuple[str, ...]] = ()
     """What later lines of a document take from its first."""
@@ -63,7 +63,7 @@ class Rules:
 
     def apply(self, record: Record) -> str | None:
         """Changes the record in place. Gives the reason if the row is left out. Raises RowFaultError."""
-        raise NotImplementedError
+        return None
 
     def look_ahead(self, records: list[Record]) -> None:
         """Sees each stretch of rows before they are applied."""
