@@ -48,7 +48,10 @@ def test_every_route_needs_a_key_and_only_calculations_are_open_to_readers(locke
     with stranger(locked) as client:
         for path, methods in client.get("/openapi.json").json()["paths"].items():
             for method, operation in methods.items():
-                address, keyed = path.format(sku="backtest", id="1"), not path.startswith("/health/")
+                address, keyed = (
+                    path.format(sku="backtest", id="1", name="a"),
+                    not path.startswith("/health/"),
+                )
                 for headers in ({}, bearer("rsk_wrong")):
                     assert client.request(method, address, headers=headers).status_code == (
                         401 if keyed else 200

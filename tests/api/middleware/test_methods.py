@@ -17,7 +17,7 @@ def test_head_gives_the_headers_of_get(client, path):
 
 def test_allow_names_every_method_of_a_path(client):
     for path, operations in client.get("/openapi.json").json()["paths"].items():
-        refused = client.patch(path.format(sku="A%2FB", id="1"))
+        refused = client.patch(path.format(sku="A%2FB", id="1", name="a"))
         expected = {*operations, *(["head"] if "get" in operations else [])}
         assert (refused.status_code, set(refused.headers["allow"].lower().split(", "))) == (405, expected)
     assert [client.put(path).headers["allow"] for path in ("/import", "/static/icon.svg")] == [
