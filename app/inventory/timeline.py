@@ -63,8 +63,8 @@ def rate_outside(item: Item) -> float:
 
 def _curve(item: Item, times: Floats, means: Floats, variances: Floats) -> Curve:
     forecast, totals = item.forecast, np.zeros((2, len(times)))
-    np.cumsum(means, out=totals[0, 1:])
-    np.cumsum(variances, out=totals[1, 1:])
+    np.add.accumulate(means, out=totals[0, 1:])
+    np.add.accumulate(variances, out=totals[1, 1:])
     whole = bool(item.unit) if forecast is None or forecast.whole_units is None else forecast.whole_units
     family = NEGATIVE_BINOMIAL if whole else NORMAL if isinstance(item.demand, NormalDemand) else GAMMA
     if forecast is None:
@@ -95,10 +95,9 @@ def curve_from(item: Item, now: datetime) -> Curve:
     variances[1:-1] = _variances(item, forecast, means[1:-1])
     if forecast.has_uncertainty:
         # The latest snapshot is often a little older than the plan.
-        means[0] = means[1 : 1 + min(count, 7 if forecast.period == "day" else 1)].mean() / (
-            times[2] - times[1]
-        )
-        variances[0] = variances[-1] = variances[1:-1].sum() / (times[-2] - times[1])
+        first = forecast.means[: 7 if forecast.period == "day" else 1]
+        means[0] = sum(first) / len(first) / (times[2] - times[1])
+        variances[0] = variances[-1] = variances[1:-1].sum() / (times[-2] - times[1]) if forecast.sds else 0.0
     else:
         variances[0] = variances[-1] = item.demand.variance
     return _curve(item, times, means, variances)

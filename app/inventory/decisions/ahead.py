@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
@@ -12,6 +13,7 @@ from app.inventory.demand.distributions import Constant, Distribution, Table
 from app.inventory.demand.forecast import steady_demand
 from app.inventory.demand.quantiles import COUNT, LOWEST, quantile_at
 from app.inventory.formulas.compiled import kernels
+from app.inventory.formulas.stockouts import CELLS
 from app.inventory.item import Item
 from app.inventory.rules.quantities import slack
 
@@ -75,6 +77,10 @@ class DemandAhead:
 
     def quick_chances(self, quantity: float, time: float, since: float) -> "array[float] | None":
         return self.model.quick_chances(quantity, self._span(time, since))
+
+    def quick_stockouts(self, checks: Sequence[tuple[float, float]], loses: bool) -> list[float] | None:
+        """As a `Shelf` gives them, for times that each come with all supply before them."""
+        return None
 
     def cell(self, most_stock: float, time: float) -> float:
         """The step of a grid for this much stock, over this time. Whole units stay whole if they can."""
@@ -141,6 +147,16 @@ class _WithForecastErrors(_AtForecastRate):
 
     def quick_chances(self, quantity: float, time: float, since: float) -> None:
         return None
+
+    def quick_stockouts(self, checks: Sequence[tuple[float, float]], loses: bool) -> list[float]:
+        tables, grids, chances = (
+            np.empty((len(checks), TABLE_WIDTH)),
+            np.empty((3, CELLS)),
+            np.empty(len(checks)),
+        )
+        kernels().follow(self.curve, np.array(checks, float), loses, tables, grids, chances)
+        found: list[float] = chances.tolist()
+        return found
 
     def over(self, time: float, since: float = 0.0) -> Distribution:
         if (time, since) not in self._totals:

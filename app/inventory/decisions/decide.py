@@ -49,7 +49,11 @@ def _turns_for(item: Item, policy: Policy, snapshot: Snapshot) -> "_Turns":
         terms = at_forecast_rate(terms, demand)
     if curve and kind.schedule:
         policy = policy.completed(item, curve)
-        terms = terms._replace(lookup=kind.schedule(item, policy, curve, 1))
+        table = kind.schedule(item, policy, curve, 1)
+        # Python reads single numbers from lists several times as fast as from arrays.
+        terms = terms._replace(
+            lookup=table._replace(times=table.times.tolist(), values=table.values.tolist())
+        )
     return _Turns(item, kind_of(policy), policy, terms, read(item, policy, terms, snapshot), demand, curve)
 
 

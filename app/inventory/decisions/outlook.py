@@ -83,6 +83,8 @@ class Outlook:
         )
 
     def _followed(self, checks: Sequence[Check], loses: bool) -> list[float]:
+        if quick := self.demand.quick_stockouts(checks, loses):
+            return quick
         (end, most), received, chances = checks[-1], 0.0, []
         shelf = Shelf(self.demand, 0.0, most, end, loses)
         for time, supply in checks:

@@ -17,7 +17,7 @@ METHOD = "smoothed"
 _HALF_LIVES = (1.5, 3.0, 6.0, 12.0, 26.0)
 _TREND_HALF_LIVES = (6.0, 12.0, 26.0)
 # The odds for the whole history's average, against each of the others, before any evidence.
-_PRIOR_FOR_STEADY = 8.0
+_PRIOR_FOR_STEADY = 30.0
 _DAMPING_PER_YEAR = 0.3
 _ERROR_HALF_LIFE_YEARS = 2
 
@@ -72,7 +72,7 @@ def predict(levels: Levels, rows: Indices, origins: Indices, season: Singles) ->
     level += (np.clip(usual, level / 2, 2 * level) - level) / (age + 1) ** 2 * (len(panel.subjects) > 1)
     # Until there are errors to go by, a period may be off by half, or by Poisson's noise.
     presumed = np.maximum(average, (average / 2) ** 2)
-    variance = ((weights * squares).sum(0) + 2 * presumed / (1 + trials / 4)) / (
+    variance = ((weights * squares).sum(0) + 2 * presumed / (1 + trials**2 / 8)) / (
         np.maximum(trials - 1, 0) + 1
     )
     dispersions = variance / np.maximum(np.sqrt(level * average), 1e-9)

@@ -13,10 +13,11 @@ from app.inventory.demand.curve import MEAN, NO_SPREADS, QUANTILES, VARIANCE, Cu
 from app.inventory.demand.quantiles import chance_above, moments
 from app.inventory.formulas.fractile import Goal, cheapest_log_odds, fill_tables, promised_log_odds
 from app.inventory.formulas.schedule import Spans, fill_rows
+from app.inventory.formulas.stockouts import follow
 
 _SOURCES = (
     *("demand/quantiles.py", "demand/curve.py", "rules/phased.py"),
-    *("formulas/schedule.py", "formulas/fractile.py", "formulas/compiled.py"),
+    *("formulas/schedule.py", "formulas/fractile.py", "formulas/stockouts.py", "formulas/compiled.py"),
 )
 
 
@@ -49,6 +50,7 @@ class Kernels(NamedTuple):
     expected: Callable[[Curve, float, float], float]
     tabulate: Callable[[Curve, float, float, float, Floats], None]
     total_above: Callable[[Curve, float, float, float, Floats], float]
+    follow: Callable[[Curve, Floats, bool, Floats, Floats, Floats], None]
     add_moments: Callable[[Floats, Floats], None]
     fill_rows: Callable[[Curve, Spans, float, Floats], None]
     fill_tables: Callable[[Curve, Floats, float, float, Floats], None]
@@ -80,6 +82,7 @@ def kernels() -> Kernels:
         _entry(expected, curve, 0.0, 0.0),
         _entry(tabulate, curve, 0.0, 0.0, 0.0, line),
         _entry(_total_above, curve, 0.0, 0.0, 0.0, line),
+        _entry(follow, curve, plane, True, plane, plane, line),
         _entry(_add_moments, plane, line),
         _entry(fill_rows, curve, spans, 0.0, plane),
         _entry(fill_tables, curve, line, 0.0, 0.0, cube),

@@ -1,5 +1,6 @@
 """Find a kind's best policy for an item, by the method asked for."""
 
+import math
 from contextlib import suppress
 from typing import Any
 
@@ -13,10 +14,12 @@ from app.inventory.planning.tuning.tune import tune
 from app.inventory.policies.kind import TUNED, Grid, Kind, Policy
 from app.inventory.policies.options import SolveOptions
 from app.inventory.policies.registry import KINDS
+from app.inventory.policies.time_phased import TimePhased
 from app.inventory.results import Notice, distinct, notice
 
 # Keeps a default solve within the work that a request may do by itself.
 _LIGHT_BUDGET = 4e6
+_MOST_RAISES, _TO_SPARE = 4, 0.03
 
 
 def solve(name: str, item: Item, options: SolveOptions) -> Solution:
@@ -67,6 +70,8 @@ def _by_method(
             update={"frontier": frontier}
         )
     claimed = assess(item, proposal.policy, solver.formula, options)
+    if isinstance(proposal.policy, TimePhased):
+        return _onto_target(item, proposal.policy, claimed, method, options, warnings)
     evaluation = verified(item, proposal.policy, claimed, options, insist=options.method == "exact")
     if method == "exact" and evaluation.method != claimed.method:
         # Without a cost or a target for lost demand there is nothing to tune for.
@@ -80,6 +85,24 @@ def _by_method(
                 item, tuned.policy, tuned.evaluation, TUNED, [*warnings, notice("method_changed", message)]
             )
     return solution(item, proposal.policy, evaluation, method, [*warnings, *proposal.warnings])
+
+
+def _onto_target(
+    item: Item,
+    policy: TimePhased,
+    found: Evaluation,
+    method: str,
+    options: SolveOptions,
+    warnings: list[Notice],
+) -> Solution:
+    """The formula is approximate, so its chance is raised where the simulation misses the target."""
+    for attempt in range(1, _MOST_RAISES + 1):
+        if not (item.service and target_missed(item, found)):
+            break
+        missed = 1 - (found.performance.service(item.service.measure) or 0.0)
+        policy = policy.raised(attempt * (math.log(missed / (1 - item.service.target)) + _TO_SPARE))
+        found = assess(item, policy, found.method, options)
+    return solution(item, policy, found, method, warnings)
 
 
 def solution(

@@ -7,7 +7,6 @@ from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
-from scipy import special
 
 from app.inventory.arrays import Floats
 from app.inventory.demand.curve import MEAN, TABLE_WIDTH, VARIANCE, Curve
@@ -93,6 +92,10 @@ class TimePhased(Policy):
         if self.uses_emergency:
             _ = item.emergency_source
 
+    def raised(self, odds: float) -> "TimePhased":
+        """With this much added to the log odds of `cover_chance`."""
+        return self.model_copy(update={"cover_chance": chance_of(self.numbers()[0] + odds)})
+
     def completed(self, item: Item, curve: Curve | None = None) -> "TimePhased":
         if self.cover_chance is not None:
             return self
@@ -115,9 +118,13 @@ def log_odds(chance: float) -> float:
     return math.log(chance / (1 - chance))
 
 
+def _chance(odds: float) -> float:
+    return 1 / (1 + math.exp(-max(odds, -100)))
+
+
 def chance_of(odds: float) -> float:
     """From log odds. It is rounded up, to four digits of its distance from 0 or 1."""
-    chance = min(max(float(special.expit(odds)), _LEAST_CHANCE), _MOST_CHANCE)
+    chance = min(max(_chance(odds), _LEAST_CHANCE), _MOST_CHANCE)
     digits = 3 - math.floor(math.log10(min(chance, 1 - chance)))
     return min(math.ceil(chance * 10**digits) / 10**digits, _MOST_CHANCE)
 
@@ -273,7 +280,7 @@ def _explain_regular(seen: Situation) -> str:
         fate = "be lost" if parameters[2] == phased.NEVER else "fall to emergency orders"
         either = " or be lost" if terms.loses_demand and parameters[2] != phased.NEVER else ""
         sentence += f", of which about {figure(relieved, 2)} will {fate}{either}"
-    chance = percent(round(float(special.expit(parameters[0] + row[phased.SHIFT])), 5))
+    chance = percent(round(_chance(parameters[0] + row[phased.SHIFT]), 5))
     falling = ", lowered because demand falls afterwards," if row[phased.SHIFT] < -0.05 else ""
     sentence += (
         f". Covering it with a chance of {chance}{falling} takes {figure(wanted)}, and the position is "
@@ -288,11 +295,16 @@ def _explain_emergency(seen: Situation) -> str:
     terms, row = seen.terms, seen.terms.lookup.values[0]
     needed, when, extra = phased.gaps(seen.parameters, terms, seen.state, row)
     if not seen.advice.needed:
-        return (
-            f"Stock and arrivals meet the forecast of {figure(row[phased.EMERGENCY_TABLE + MEAN], 3)} for "
-            f"the {seen.span(phased.emergency_reach(terms))} until a later order could take over, with the "
-            "safety that the policy asks for"
+        sentence = (
+            f"Stock and arrivals are enough for the forecast of {figure(row[phased.EMERGENCY_TABLE + MEAN], 3)} "
+            f"in the {seen.span(phased.emergency_reach(terms))} until a later order could take over"
         )
+        far_sighted = (*seen.parameters[:3], terms.lead_time)
+        needed, when, _ = phased.gaps(far_sighted, terms, seen.state, row)
+        coming = (
+            f". About {figure(needed, 3)} will be lacking in {seen.span(when)}, but that order can still wait"
+        )
+        return sentence + coming if needed > 0 else sentence
     sentence = f"By the forecast, stock and arrivals are {figure(needed)} too few in {seen.span(when)}"
     return f"{sentence}, and {figure(extra)} more after that" if extra else sentence
 
