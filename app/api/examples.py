@@ -40,7 +40,7 @@ HISTORY = {
     "start": "2025-01-01",
     "end": "2025-12-31",
 }
-FILES = {
+NIGHTLY_FILES = {
     "items": "sku,location,lead_time,unit_cost,holding_rate,fill_rate,reorder_point,order_quantity\n"
     f"{_KEY},21,12.50,25%,95%,8,10\n",
     "demand": "sku,location,date,quantity\n"
@@ -48,6 +48,7 @@ FILES = {
     "stock": f"sku,location,as_of,on_hand\n{_KEY},2026-03-02,3\n",
     "open-orders": f"sku,location,id,quantity,expected_at\n{_KEY},PO-88,4,2026-03-09\n",
 }
+FILES = NIGHTLY_FILES | {"forecast": f"sku,location,2026-03,2026-04,2026-05,2026-06\n{_KEY},4,5,8,6\n"}
 
 
 def body(summary: str, value: dict[str, Any], **others: tuple[str, dict[str, Any]]) -> Any:

@@ -37,6 +37,9 @@ def sync(
     skip_bad_rows: _SkipBadRows = False,
     kind: Annotated[str, typer.Option(help="The policy kind for items without a policy, or best.")] = "rq",
     optimize: Annotated[bool, typer.Option(help="Fit and optimise what lacks demand or a policy.")] = True,
+    plan: Annotated[
+        bool, typer.Option("--plan", help="Instead, forecast every item and replace its policy.")
+    ] = False,
     default: _Defaults = None,
     saved_mapping: Annotated[list[str] | None, typer.Option(help="Use it for its kind of file.")] = None,
     option: Annotated[
@@ -58,7 +61,9 @@ def sync(
         )
     flags = _given(location=location, complete=complete, dry_run=dry_run, skip_bad_rows=skip_bad_rows)
     options = flags | _given(defaults=pairs(default)) | option_values(option)
-    request = Request(folder, out, options, saved_mapping or [], {"optimize": optimize, "kind": kind})
+    request = Request(
+        folder, out, options, saved_mapping or [], {"optimize": optimize, "kind": kind, "make_plan": plan}
+    )
     request.check_out()
     raise typer.Exit(
         0 if on_database(settings, lambda database: sync_folder(database, settings, request)) else 1
@@ -67,7 +72,7 @@ def sync(
 
 @commands.command("import")
 def import_command(
-    kind: Annotated[str, typer.Argument(help="items, demand, stock or open-orders")],
+    kind: Annotated[str, typer.Argument(help="items, demand, stock, open-orders or forecast")],
     file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, readable=True)],
     dry_run: _DryRun = False,
     skip_bad_rows: _SkipBadRows = False,

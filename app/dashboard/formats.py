@@ -17,6 +17,8 @@ _WORDS = {
     "id": "Order number",
     "optimize": "Optimise an item",
     "optimization": "Optimise items",
+    "plan": "Plan from forecasts",
+    "backtests": "Backtest plans",
     "fits": "Fit demand",
     "what_if": "What if",
     "order_up_to": "Order-up-to level",

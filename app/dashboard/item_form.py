@@ -52,6 +52,9 @@ SECTIONS = [
                 choices=named(get_args(Status)),
             ),
             Field(
+                "replaces", "Replaces", "text", hint="The SKU of an earlier item, whose history plans add."
+            ),
+            Field(
                 "time_unit",
                 "Time unit",
                 "choice",

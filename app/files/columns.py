@@ -96,6 +96,7 @@ COLUMNS: dict[FileKind, dict[str, Column]] = {
         "lowest_reorder_point": _NUMBER,
         "reorder_point": Column("number", "product_min_qty|warehouse_reorder_level|Re-order Level|MINBE"),
         "order_up_to": Column("number", "product_max_qty|Max Quantity|MABST|Maximum Inventory"),
+        "replaces": Column("text", "predecessor"),
         "reordering": _WORD,
         "status": _WORD,
         **dict.fromkeys(("active", "blocked", "phased_out"), _FLAG),
@@ -115,6 +116,11 @@ COLUMNS: dict[FileKind, dict[str, Column]] = {
         "from_place": _TEXT,
         "to_place": _TEXT,
         **_OF_DOCUMENTS,
+    },
+    "forecast": {
+        **_KEY,
+        "date": Column("day", "start|period|month|week|ds"),
+        "quantity": Column("number", "forecast|mean|qty|demand|Forecast Quantity|forecast_qty|yhat"),
     },
     "stock": {
         **_KEY,

@@ -30,6 +30,7 @@ _OF_DOCUMENTS: tuple[FileKind, ...] = ("demand", "open-orders")
 _NEEDED: dict[FileKind, list[tuple[str, ...]]] = {
     "items": [("sku",)],
     "demand": [("sku",), ("date",), ("quantity", "base_quantity")],
+    "forecast": [("sku",), ("date",), ("quantity",)],
     "stock": [("sku",), ("on_hand", "available", "base_quantity")],
     "open-orders": [
         ("sku",),
@@ -47,7 +48,7 @@ class Header:
     fields: dict[str, tuple[int, Match]]
     """Each field's column index."""
     periods: dict[int, Range]
-    """For demand with a column per period."""
+    """For demand or a forecast with a column per period."""
     layout: Layout | None = None
     accounted_for: frozenset[int] = frozenset()
     """Columns whose meaning is known, or that the caller has said to ignore."""
@@ -205,7 +206,7 @@ def _as_header(row: Header, kind: FileKind, mapping: dict[str, str], named: str 
     )
     _settle_rivals(kind, fields)
     periods = {}
-    if kind == "demand" and "sku" in fields and not ("date" in fields and "quantity" in fields):
+    if kind in ("demand", "forecast") and "sku" in fields and not ("date" in fields and "quantity" in fields):
         wanted = (index for index, heading in enumerate(headings) if simplified(heading) not in mapping)
         periods = {index: (0, 0) for index in wanted if _is_period(headings[index])}
     if periods:

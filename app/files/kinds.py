@@ -31,9 +31,19 @@ def kinds_of(name: str, content: Content, options: Mapping[FileKind, ReadOptions
             table = Table(content, kind, own, UTC)
             header = table.header
             hinted = any(simplified(word) in simplified(name) for word in common().file_names.get(kind, ()))
-            if kind != "items" or header.layout or hinted or _OF_ITEMS & header.fields.keys():
+            if kind == "forecast":
+                # Its columns are those of a demand history, so only its name or its heading can tell.
+                if hinted or _names_a_forecast(table):
+                    return [kind]
+            elif kind != "items" or header.layout or hinted or _OF_ITEMS & header.fields.keys():
                 scores[kind] = _score(table, hinted)
     return [kind for kind, score in scores.items() if score == max(scores.values())]
+
+
+def _names_a_forecast(table: Table) -> bool:
+    index, _ = table.header.fields.get("quantity", (None, None))
+    heading = "" if index is None else simplified(table.header.headings[index])
+    return any(simplified(word) in heading for word in common().file_names["forecast"])
 
 
 def _score(table: Table, hinted: bool) -> tuple[bool, bool, bool, int, bool]:

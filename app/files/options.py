@@ -8,7 +8,7 @@ from app.inventory.errors import FieldError
 from app.inventory.fields import Model, Name, Positive, Text
 from app.inventory.history.record import Period
 
-FileKind = Literal["items", "demand", "stock", "open-orders"]
+FileKind = Literal["items", "demand", "stock", "open-orders", "forecast"]
 
 
 def _as_texts(given: Any) -> Any:
@@ -44,7 +44,7 @@ class ReadOptions(Model):
     factor: Annotated[float, Field(gt=0, le=1e9)] = 1
     """Multiplies every quantity, such as 1000 for a file in tonnes when stock is in kg."""
     period: Period | None = None
-    """Demand: what a row or a dated column stands for. By default it is told from the dates."""
+    """Demand, forecast: what a row or a dated column stands for. By default it is told from the dates."""
     flip_sign: bool = False
     """Demand: the file shows what was sold as negative."""
 

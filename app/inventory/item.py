@@ -112,7 +112,7 @@ class Item(Model):
     """The unit of every rate and duration of the item, its policy and its results."""
     forecast: Forecast | None = None
     """Demand that changes over time. Decisions follow it, and so does the kind `time_phased`."""
-    demand: Demand = Field(None, validate_default=True, json_schema_extra=_without_default)  # type: ignore[assignment]
+    demand: Demand = Field(None, validate_default=True, json_schema_extra=_without_default)
     """Required, unless the forecast has its own uncertainty: it is then the forecast's average."""
     regular: RegularSource
     emergency: EmergencySource | None = None

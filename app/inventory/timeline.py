@@ -42,7 +42,7 @@ def _edges(item: Item, forecast: Forecast, now: datetime) -> Floats:
         return (np.arange(count) * PERIOD_DAYS[forecast.period] - passed) * item.day
     if DAYS[item.time_unit] < DAYS["month"]:
         days = np.array([day.toordinal() for day in first_days(start, "month", count)])
-        return (days - now.toordinal() - today) * item.day
+        return np.asarray((days - now.toordinal() - today) * item.day)
     within = (now.day - 1 + today) / calendar.monthrange(now.year, now.month)[1]
     passed = 12 * (now.year - start.year) + now.month - start.month + within
     return (np.arange(count) - passed) * (DAYS["month"] * item.day)

@@ -176,6 +176,7 @@ def random_policy(random, kind, item):
         "order_up_to": {"order_up_to": point + quantity, "review_period": parsed.review_period or 2},
         "min_max": {"reorder_point": point, "order_up_to": point + quantity},
         "newsvendor": {"order_quantity": point},
+        "time_phased": {"cover_chance": 0.6, "order_cover": quantity / mean, "emergency_chance": 0.8},
     }
     return {"kind": kind, **parameters.get(kind, batch)}
 

@@ -27,6 +27,10 @@ _DESCRIPTIONS: dict[FileKind, str] = {
         "A row per order line or period, or a column per period. For each item in it, the file replaces "
         "the days that it covers."
     ),
+    "forecast": (
+        "Your own forecasts: a row per item and period, or a column per period. Each replaces the item's "
+        "forecast, and must have no gaps."
+    ),
     "stock": "Each item gets a snapshot, with its known open orders. `/v1/syncs` takes both files together.",
     "open-orders": "The full list for the locations in the file: an order that it lacks is closed.",
 }

@@ -11,10 +11,10 @@ from app.api.responses import MAY_QUEUE, performed
 from app.api.uploads import AsJson, given_in, is_form, parts_of
 from app.files.content import Content
 from app.files.options import FileKind
-from app.inventory.decisions.snapshot import Day, Moment
 from app.inventory.errors import InputError, read_as
 from app.inventory.fields import Model, Name
 from app.inventory.history.record import Period
+from app.inventory.moments import Day, Moment
 from app.services.exchange.imports.options import MappingName
 from app.services.exchange.syncs.task import KINDS, Sync, SyncReport, options_by_kind
 from app.services.planning.optimizations import KindOrBest
@@ -35,6 +35,8 @@ class _InQuery(Model):
     """Fit the files' items that lack demand, and optimise those that lack a policy."""
     kind: KindOrBest = "rq"
     """The policy kind for those, or `best`."""
+    plan: bool = False
+    """Instead, make a plan as `/v1/plans` does. It replaces the policies at the files' locations."""
     options: AsJson = None
     """Any options of the imports, by kind of file, as JSON: `{"stock": {"decimal": "comma"}}`."""
     saved_mapping: list[MappingName] = []
@@ -69,7 +71,7 @@ async def _contents(request: Request) -> dict[FileKind, Content]:
 
 
 _FILES = {"type": "object", "properties": {kind: {"type": "string", "format": "binary"} for kind in KINDS}}
-_FORM = {"schema": _FILES, "examples": {"example": {"value": examples.FILES}}}
+_FORM = {"schema": _FILES, "examples": {"example": {"value": examples.NIGHTLY_FILES}}}
 
 
 @router.post(
@@ -88,6 +90,7 @@ async def sync(
     """
     given = given_in(request, query)
     steps = {name: given.pop(name) for name in Sync.model_fields.keys() & given.keys()}
+    steps["make_plan"] = given.pop("plan", False)
     own = read_as(dict[Name, dict[Name, Any]], given.pop("options", {}), "options")
     saved = given.pop("saved_mapping", [])
     options = await options_by_kind(database, given, own, saved)

@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from app.inventory.fields import Amount, Model, Name, Number, Positive, invalid
-from app.inventory.moments import Day as Day
-from app.inventory.moments import Moment as Moment
+from app.inventory.moments import Moment
 
 
 class OpenOrder(Model):

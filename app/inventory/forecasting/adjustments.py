@@ -44,7 +44,7 @@ class Change(Model):
     def overlap(self, starts: Floats, ends: Floats) -> Floats:
         """The days that it has in common with each of these stretches."""
         first, last = self.days
-        return np.maximum(np.minimum(ends, last) - np.maximum(starts, first), 0.0)
+        return np.asarray(np.maximum(np.minimum(ends, last) - np.maximum(starts, first), 0.0))
 
     @property
     def per_day(self) -> float:

@@ -38,7 +38,9 @@ class Features:
         self._rates = {half_life: levels.rate(half_life) for half_life in _HALF_LIVES}
         self._sales: Singles = (levels.demand > 0).astype(np.float32)
         self.age = self._sum(levels.counts, FOR_EVER)
-        self.level = sum(weight * self._rate(half_life) for half_life, weight in _LEVEL_WEIGHTS.items())
+        self.level: Values = sum(
+            weight * self._rate(half_life) for half_life, weight in _LEVEL_WEIGHTS.items()
+        )
         own_size = self._sum(levels.demand, 26.0) / (self._sum(self._sales, 26.0) + TINY)
         self._usual_size = levels.like_its_group(own_size[:, -1].astype(float)).astype(np.float32)[:, None]
         self._size = np.where(own_size > 0, own_size, self._usual_size)

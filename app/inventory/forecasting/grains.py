@@ -59,6 +59,7 @@ DAY = Grain("day", "day", 1, 52, 4, steps_per_period=7)
 _TOTALS = (
     Grain("week", "week", 1, 52, 4),
     Grain("fortnight", "week", 2, 26, 5),
+    Grain("four_weeks", "week", 4, 13, 8),
     Grain("month", "month", 1, 12, 8),
     Grain("quarter", "month", 3, 4, 10),
 )

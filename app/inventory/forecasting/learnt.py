@@ -143,7 +143,7 @@ def predict(networks: Networks, seen: Features, rows: Indices, origins: Indices,
     periods = steps.ravel() / panel.grain.steps_per_period
     cases = seen.cases(rows.repeat(_TABLES), origins.repeat(_TABLES), periods, reached.ravel())
     found = network.corrections(networks.members, cases.inputs.clip(*networks.bounds))
-    tables = np.zeros((count * _TABLES, TABLE_WIDTH))
+    tables: Floats = np.zeros((count * _TABLES, TABLE_WIDTH))
     tables[:, QUANTILES:] = np.sort(cases.guess + cases.scale[:, None] * found, axis=1)
     tables[:, QUANTILES:] *= panel.unit[rows].repeat(_TABLES)[:, None]
     kernels().add_moments(tables, panel.whole[rows].repeat(_TABLES).astype(float))

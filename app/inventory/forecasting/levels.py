@@ -37,7 +37,7 @@ class Levels:
         self.weekdays = weekday_index(panel)
         self._by_weekday = np.tile(self.weekdays, panel.periods)
         self.demand = panel.by_period(panel.demand)
-        seen = panel.by_period(panel.exposure * self._by_weekday) / days
+        seen = panel.by_period(panel.exposure * self._by_weekday) / np.float32(days)
         self.known = seen > 0.05
         self.season, self.next_year = yearly_index(panel, self.demand, seen)
         self.has_sold = np.maximum.accumulate(self.demand > 0, axis=1)
@@ -87,9 +87,9 @@ class Levels:
     def like_its_group(self, values: Floats) -> Floats:
         """What each row's value would be, going by its price and the other rows of its group.
 
-        Rows whose value is 0 have no say.
+        Values are in the rows' own units. Rows whose value is 0 have no say.
         """
-        has = values > 0
+        has, values = values > 0, values * self.panel.unit
         if not has.any():
             return np.ones(len(values))
         prices = np.log(self.prices + 0.01)
@@ -99,6 +99,5 @@ class Levels:
         average, groups = (logs - by_price)[has].mean(), self.panel.pool("group")
         own = (logs - by_price - average) * has
         others = np.bincount(groups, has)[groups] - has
-        return np.asarray(
-            np.exp(average + by_price + (np.bincount(groups, own)[groups] - own) / (others + 1))
-        )
+        by_group = (np.bincount(groups, own)[groups] - own) / (others + 1)
+        return np.asarray(np.exp(average + by_price + by_group) / self.panel.unit)

@@ -52,7 +52,9 @@ def untrained(inputs: int, random: np.random.Generator) -> Weights:
     first = random.standard_normal((inputs, _WIDTH)) / math.sqrt(inputs)
     second = random.standard_normal((_WIDTH, _WIDTH)) * math.sqrt(2 / _WIDTH)
     outputs = len(_MOVES)
-    rest = map(np.zeros, ((_WIDTH, outputs), (inputs, outputs), _WIDTH, _WIDTH, outputs))
+    rest = [
+        np.zeros(shape) for shape in ((_WIDTH, outputs), (inputs, outputs), (_WIDTH,), (_WIDTH,), (outputs,))
+    ]
     return [layer.astype(np.float32) for layer in (first, second, *rest)]
 
 

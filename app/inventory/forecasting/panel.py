@@ -68,7 +68,7 @@ class Panel:
     def in_steps(self, name: str) -> Indices:
         """One of the subjects' times, in whole steps."""
         days = np.array([getattr(subject, name) for subject in self.subjects])
-        return np.maximum(np.round(days / self.grain.step_days), 1).astype(np.intp)
+        return np.asarray(np.maximum(np.round(days / self.grain.step_days), 1), np.intp)
 
     def pool(self, name: str) -> Indices:
         """A number for each row, which rows with the same group, location or SKU share."""
@@ -112,6 +112,10 @@ def _panel(grain: Grain, members: Sequence[tuple[Subject, int]], as_of: int) -> 
         if (sales % 1).any():
             whole[row], unit[row] = False, sales[sales > 0].mean() / _PARTS_OF_A_SALE
         demand[row], exposure[row] = totals * (seen > 0) / unit[row], seen
+    sold = demand.any(axis=1)
+    if (sold & ~whole).sum() > (sold & whole).sum():
+        # Among goods that can be divided, one that has not sold yet is taken to be like them.
+        whole[~sold], unit[~sold] = False, np.median(unit[sold & ~whole])
     subjects = [subject for subject, _ in members]
     return Panel(grain, subjects, demand, exposure, unit, whole, [ends[anchor] for _, anchor in members])
 
@@ -122,7 +126,7 @@ def _days_within(ranges: Sequence[Range], edges: Floats) -> Floats:
     bounds = np.array(ranges, float)
     lengths = np.cumsum(bounds[:, 1] - bounds[:, 0])
     elapsed = np.column_stack([np.append(0.0, lengths[:-1]), lengths])
-    return np.diff(np.interp(edges, bounds.ravel(), elapsed.ravel()))
+    return np.asarray(np.diff(np.interp(edges, bounds.ravel(), elapsed.ravel())))
 
 
 def _row(subject: Subject, edges: Floats) -> tuple[Floats, Floats]:

@@ -37,14 +37,14 @@ def weekday_index(panel: Panel) -> Singles:
         for values in (panel.demand, panel.exposure)
     )
     # Counted in orders of the item's usual size, so that one large order does not make a pattern.
-    roots = np.minimum(demand, 3 * _usual_sale(demand)) / _usual_sale(demand)
-    orders, exposure = roots.sum(1, dtype=float), seen.sum(1, dtype=float)
+    sizes = np.minimum(demand / _usual_sale(demand), 3)
+    orders, exposure = sizes.sum(1, dtype=float), seen.sum(1, dtype=float)
     expected = exposure * orders.sum(1, keepdims=True) / (exposure.sum(1, keepdims=True) + _TINY)
     index = np.ones((count, days))
     for level, pool in enumerate(panel.pools()):
         doubt = _ORDERS_TO_DIFFER / days * (1 if level else 0.1)
         index *= ((pooled(pool, orders) + doubt) / (pooled(pool, expected * index) + doubt))[pool]
-    return np.maximum(index / index.mean(1, keepdims=True), _LOWEST_WEEKDAY).astype(np.float32)
+    return np.asarray(np.maximum(index / index.mean(1, keepdims=True), _LOWEST_WEEKDAY), np.float32)
 
 
 def _usual_sale(demand: Singles) -> Singles:
@@ -105,7 +105,8 @@ def _fitted(panel: Panel, actual: Floats, usual: Floats, noise: Floats) -> Float
     for level, pool in enumerate(panel.pools()):
         for kernel in (broad, None):
             so_far = usual_in_others * index
-            pattern = _pattern(*(pooled(pool, one) for one in (others, so_far, so_far * noise)), kernel)[pool]
+            sums = pooled(pool, others), pooled(pool, so_far), pooled(pool, so_far * noise)
+            pattern = _pattern(*sums, kernel)[pool]
             # A regression of each year on the others' pattern says how much of it comes again.
             expected = usual * index[:, :years]
             evidence = (expected * pattern[:, :years] ** 2).sum()

@@ -77,7 +77,7 @@ def times_for(item: Item, review: float) -> Floats:
     else:
         half_a_step = 0.5 / steps if item.costs_at_closings else 0.0
         costed = (np.arange(_MOST_MOMENTS) + 0.5) / _MOST_MOMENTS + half_a_step
-    return item.regular.lead_time + review * np.concatenate([[0.0, 1.0], costed])
+    return np.asarray(item.regular.lead_time + review * np.concatenate([[0.0, 1.0], costed]))
 
 
 def empty_tables(times: Floats, reviews: int) -> Floats:

@@ -41,11 +41,11 @@ class Spans(NamedTuple):
 
 def spans_of(item: Item, review: float, cover: float, two_sources: bool) -> Spans:
     regular, fast = item.regular, item.emergency if two_sources else None
-    divisions = np.zeros(0)
+    divisions: Floats = np.zeros(0)
     if regular.lead_time and (fast or item.unmet_demand == "lost"):
         steps = math.ceil(regular.lead_time / item.review_step(review) - 1e-9)
         count = min(_MOST_DIVISIONS, steps)
-        divisions = np.arange(count + 1) * (regular.lead_time / count)
+        divisions = np.arange(count + 1, dtype=float) * (regular.lead_time / count)
     return Spans(
         review=float(review),
         protected=float(regular.lead_time + review),

@@ -296,7 +296,7 @@ def _explain_emergency(seen: Situation) -> str:
     needed, when, extra = phased.gaps(seen.parameters, terms, seen.state, row)
     if not seen.advice.needed:
         sentence = (
-            f"Stock and arrivals are enough for the forecast of {figure(row[phased.EMERGENCY_TABLE + MEAN], 3)} "
+            f"Stock and arrivals cover the forecast of {figure(row[phased.EMERGENCY_TABLE + MEAN], 3)} "
             f"in the {seen.span(phased.emergency_reach(terms))} until a later order could take over"
         )
         far_sighted = (*seen.parameters[:3], terms.lead_time)

@@ -102,7 +102,9 @@ def _own_version(
         )
         warnings.append(notice("forecast_too_short", message))
     origin = ForecastOrigin(given=given, record=record, warnings=warnings)
-    return version_of(state, baseline, changes_in(changes), origin, outdated(earlier and earlier.plan))
+    return version_of(
+        state, baseline, changes_in(changes), origin, outdated(earlier.plan if earlier else None)
+    )
 
 
 async def store_own(

@@ -5,11 +5,11 @@ from datetime import date
 from sqlalchemy.ext.asyncio import AsyncEngine
 
 from app.inventory import work
-from app.inventory.decisions.snapshot import Day
 from app.inventory.errors import InputError
 from app.inventory.fields import Figure, Model
 from app.inventory.history.record import History, date_of
 from app.inventory.history.stretches import Stretch, stretches
+from app.inventory.moments import Day
 from app.services.catalogue.records import existing, item_in
 from app.services.compute import DECISION_OPERATIONS, in_thread
 from app.services.errors import ConflictError

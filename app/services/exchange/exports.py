@@ -77,7 +77,7 @@ _DECISIONS: _Columns = {
         for name in ("quantity", "expected_at", "extra_cost")
     },
 }
-_LATER_PARAMETERS = ("shortage_weight",)
+_LATER_PARAMETERS = ("shortage_weight", "cover_chance", "order_cover", "emergency_chance", "emergency_cover")
 _POLICIES: _Columns = {
     **{name: _at(name) for name in ("sku", "location")},
     "time_unit": _at("item_document", "time_unit"),

@@ -8,12 +8,12 @@ from pydantic import Field
 from sqlalchemy.ext.asyncio import AsyncEngine
 
 from app.inventory import work
-from app.inventory.decisions.snapshot import Moment
 from app.inventory.errors import FieldError, InputError
 from app.inventory.fields import Amount, Model, Number
 from app.inventory.history.fitting import Fit, fit
 from app.inventory.history.record import History, Period, date_of, day_of, period_around, period_of
 from app.inventory.item import DAYS, LONGEST_YEARS, TimeUnit
+from app.inventory.moments import Moment
 from app.inventory.results import notice
 from app.services.catalogue.history import Dates, no_history
 from app.services.catalogue.records import Draft, existing

@@ -89,6 +89,8 @@ class PlanPortfolio(Goal, Task):
         members, left_out = [], []
         for row in rows:
             try:
+                if "status" in row.document:
+                    raise InputError("item.status", "Only an active item is replenished")
                 member = Member(
                     **dict(item_in(row)),
                     **dict(self.standings.get(row.sku, Standing())),

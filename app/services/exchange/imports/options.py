@@ -9,9 +9,9 @@ from pydantic import Field
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from app.files.options import FileKind, ReadOptions
-from app.inventory.decisions.snapshot import Day, Moment
 from app.inventory.errors import InputError
 from app.inventory.fields import Name
+from app.inventory.moments import Day, Moment
 from app.services.errors import NotFoundError
 from app.services.paging import Page, Paging
 from app.storage import saved
@@ -23,7 +23,8 @@ _OF_QUANTITIES = ("demand", "stock", "open-orders")
 ONLY_FOR: dict[str, tuple[str, ...]] = {
     "defaults": ("items", "demand"),
     "fix_quantity": ("items",),
-    **dict.fromkeys(("period", "start", "end", "flip_sign"), ("demand",)),
+    "period": ("demand", "forecast"),
+    **dict.fromkeys(("start", "end", "flip_sign"), ("demand",)),
     "complete": ("demand", "stock"),
     **dict.fromkeys(("units", "factor"), _OF_QUANTITIES),
     **dict.fromkeys(("as_of", "sum_duplicates"), ("stock",)),

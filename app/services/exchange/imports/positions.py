@@ -188,7 +188,7 @@ class _Positions:
 
 
 def _is_ready(state: ItemState) -> bool:
-    return bool(state.policy and state.snapshot and "demand" in state.document)
+    return bool(state.policy and state.snapshot and ("demand" in state.document or state.forecast))
 
 
 def _counted(figures: dict[str, Any], current: dict[str, Any]) -> dict[str, Any]:

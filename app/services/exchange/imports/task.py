@@ -16,6 +16,7 @@ from app.inventory.fields import Model
 from app.services.compute import in_thread
 from app.services.errors import BadFileError
 from app.services.exchange.imports.demand import import_demand
+from app.services.exchange.imports.forecasts import import_forecasts
 from app.services.exchange.imports.items import import_items
 from app.services.exchange.imports.open_orders import read_orders
 from app.services.exchange.imports.options import ONLY_FOR, ImportOptions, save
@@ -33,6 +34,7 @@ __all__ = ["ONLY_FOR", "File", "FileTask", "Import", "Step"]
 _IMPORTERS: dict[FileKind, Callable[[Session], Awaitable[None]]] = {
     "items": import_items,
     "demand": import_demand,
+    "forecast": import_forecasts,
 }
 # A request's budget covers files of about a quarter of a megabyte.
 _OPERATIONS_PER_BYTE = 120

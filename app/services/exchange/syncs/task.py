@@ -17,6 +17,7 @@ from app.services.exchange.imports.options import ONLY_FOR, ImportOptions, overl
 from app.services.exchange.imports.report import ImportReport
 from app.services.exchange.imports.session import Run
 from app.services.exchange.imports.task import File, FileTask, Step
+from app.services.exchange.syncs.planning import plan_locations
 from app.services.exchange.syncs.preparing import fit_and_optimize
 from app.services.planning.optimizations import KindOrBest, Optimization
 
@@ -68,6 +69,7 @@ class Sync(FileTask):
     """In the order of the attachments."""
     optimize: bool = True
     kind: KindOrBest = "rq"
+    make_plan: bool = False
 
     @classmethod
     def of(
@@ -97,6 +99,8 @@ class Sync(FileTask):
             options.require_kind(kind)
 
     def steps(self, is_light: bool) -> dict[str, Step]:
+        if self.make_plan:
+            return {"Forecasting and planning": partial(plan_locations, is_light=is_light)}
         prepare = partial(fit_and_optimize, optimization=Optimization(kind=self.kind), is_light=is_light)
         return {"Fitting and optimising": prepare} if self.optimize else {}
 

@@ -87,7 +87,7 @@ def _line_of(
     """The histories of the item and of those before it."""
     line, warnings = [state], []
     while key := _replaced(line[-1]):
-        names = " replaces ".join(repr(one.sku) for one in (*line, key))
+        names = " replaces ".join(map(repr, [*(one.sku for one in line), key.sku]))
         if key in (one.key for one in line):
             return [], InputError("replaces", f"The items go in a circle: {names}"), []
         if len(line) > _LONGEST_LINE:

@@ -137,7 +137,7 @@ async def _foresee(
 
 
 def _for_new_items(groups: Iterable[Sequence[Loaded]], ours: dict[Key, Foreseen]) -> dict[Key, Foreseen]:
-    found = {}
+    found: dict[Key, Foreseen] = {}
     for members in groups:
         new = [one for one in members if one.state.key not in ours]
         if new and len(new) <= max(_MOST_NEW_ITEMS, _MOST_NEW_SHARE * len(members)):

@@ -110,7 +110,7 @@ class MakePlan(Planning, Task):
         return self._report(planned, stored, advice)
 
     def _report(self, planned: Planned, stored: dict[int, ItemState], advice: dict[int, _Advice]) -> _Report:
-        outcomes, before, after = [], [], []
+        outcomes, before, after = list[dict[str, Any]](), [], []
         for item, standing in planned.standings.items():
             outcome = self._outcome(standing, planned, stored.get(item))
             position, old = _position_before(standing, planned.states.get(item)), _advice_in(standing)
@@ -140,9 +140,8 @@ class MakePlan(Planning, Task):
             name: getattr(stored or standing, name) for name in ("policy_version", "forecast_version")
         }
         if not (renewal := planned.renewals.get(standing.id)):
-            return (
-                outcome | (standing.plan or {}).get("outcome", {}) | versions | {"activated": self.activate}
-            )
+            earlier = standing.plan["outcome"] if standing.plan else {}
+            return {**outcome, **earlier, **versions, "activated": self.activate}
         outcome |= renewal.basis["outcome"] | {"changed": _differs(renewal)}
         if stored:
             return (
