@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 from pydantic_core import PydanticKnownError
 
 from app.inventory.demand.distributions import Distribution
@@ -100,6 +100,9 @@ def _without_default(schema: dict[str, Any]) -> None:
 
 
 class Item(Model):
+    # An answer always has `demand`, though a request may leave it out.
+    model_config = ConfigDict(json_schema_serialization_defaults_required=True)
+
     may_lack_demand: ClassVar[bool] = False
 
     description: Text | None = None

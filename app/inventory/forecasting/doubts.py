@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from app.inventory.forecasting.grains import DAY
 from app.inventory.forecasting.levels import Levels
 from app.inventory.history.record import History, Range, date_of
 from app.inventory.results import Notice, counted, notice
@@ -13,6 +14,7 @@ _SHORT_DAYS = 84
 # A silence is too long for chance if this many sales were to be expected in it: less than one time in 1,000.
 _SALES_MISSED = 7.0
 _FEWEST_SALES = 8
+_MANY_GAPS = 4
 
 
 def of_history(levels: Levels, row: int, as_of: int, learnt: bool) -> list[Notice]:
@@ -34,6 +36,13 @@ def of_history(levels: Levels, row: int, as_of: int, learnt: bool) -> list[Notic
             "less certain than it says. Import the newer history."
         )
         warnings.append(notice("history_stale", message))
+    recent = [start for start, _ in panel.subjects[row].history.covered if start > as_of - _SHORT_DAYS]
+    if panel.grain == DAY and len(recent) >= _MANY_GAPS:
+        message = (
+            "Many recent days are unknown, not days without demand, so the forecast may be far too high. If "
+            "your files list only what was sold, import them with the option complete."
+        )
+        warnings.append(notice("history_has_gaps", message))
     return [*warnings, *_of_silence(levels, row)]
 
 

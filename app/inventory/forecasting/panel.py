@@ -18,6 +18,8 @@ Indices = NDArray[np.intp]
 _LEAST_EXPOSURE = 0.3
 # Goods that can be divided are counted in hundredths of their usual sale.
 _PARTS_OF_A_SALE = 100
+# All rows look as far ahead as the slowest, so one absurd lead time must not set that.
+_LONGEST_DAYS = 730
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class Panel:
 
     def in_steps(self, name: str) -> Indices:
         """One of the subjects' times, in whole steps."""
-        days = np.array([getattr(subject, name) for subject in self.subjects])
+        days = np.minimum([getattr(subject, name) for subject in self.subjects], _LONGEST_DAYS)
         return np.asarray(np.maximum(np.round(days / self.grain.step_days), 1), np.intp)
 
     def pool(self, name: str) -> Indices:

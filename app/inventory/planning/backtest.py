@@ -82,7 +82,12 @@ def _as_demands(history: History, whole: bool) -> Block:
 
 
 def replay(item: Item, policy: Policy, history: History, window: Window) -> Replay:
+    policy = policy.completed(item)
     kind = kind_of(policy)
+    if kind.schedule and item.forecast:
+        raise InputError(
+            "policy.kind", "It follows forecasts, and today's has seen this history. Use /v1/backtests"
+        )
     require_costs(kind, item)
     kind.check(item, policy)
     if not kind.simulated:

@@ -21,6 +21,7 @@ class Listing(Model):
     item: StoredItem
     policy: AnyPolicy | None
     stale: bool
+    has_forecast: bool
     as_of: datetime | None
 
 
@@ -36,6 +37,7 @@ def _listing(state: ItemState) -> Listing:
         item=stored_item(state),
         policy=state.policy and state.policy.document,
         stale=state.has_stale_policy,
+        has_forecast=bool(state.forecast) or "forecast" in state.document,
         as_of=state.snapshot and state.snapshot.as_of,
     )
 

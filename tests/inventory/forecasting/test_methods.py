@@ -144,6 +144,14 @@ def test_hard_histories_give_finite_forecasts(scale):
     assert found[1].means[0] == pytest.approx(7 * scale, rel=0.2)
 
 
+def test_days_that_are_known_only_when_something_sold_get_a_warning():
+    days = START + np.arange(0, 200, 9)
+    history = History.of(days, 0 * days, 0 * days + 5, [(day, day + 1) for day in days.tolist()])
+    [(panel, _)] = panels_for([Entry("A", "main", Item(**WEEKLY), [history])], START + 200)
+    [found] = foresee(Forecaster(panel), Knowledge(START + 200, 1, None, {}), START + 200)
+    assert "history_has_gaps" in {warning.code for warning in found.warnings}
+
+
 def test_a_planners_bias_becomes_an_error_that_does_not_average_out():
     sales = np.random.default_rng(0).poisson(130, 60).astype(float)
     given = {"start": str(MONDAY), "period": "week", "means": [100] * 70}

@@ -6,6 +6,7 @@ import pytest
 from tests.support.catalogue import Place
 from tests.support.generated import (
     MONDAY,
+    WEEKLY,
     counts,
     items_file,
     lines_file,
@@ -277,6 +278,35 @@ def test_two_sources_are_tuned_once_and_the_emergency_rule_follows_the_forecast(
     assert plan(place, week(WEEKS + 1))["items"]["S0"]["policy_version"] == chosen["policy_version"]
     assert decided(place, on_hand=100, at=WEEKS + 1)["emergency"]["action"] == "none"
     assert decided(place, on_hand=100, at=WEEKS + 10)["emergency"]["quantity"] >= 80
+
+
+def test_a_planned_item_without_demand_works_on_every_page_and_with_the_older_routes(place):
+    steady(place, 1)
+    plan(place)
+    decided(place)
+    for page in (
+        "",
+        "items",
+        *(f"item{tab}" for tab in ("", "/data", "/demand", "/policies", "/log", "/compare")),
+    ):
+        shown = place.client.get(f"/{page}", params={"location": place.name, "sku": "S0"})
+        assert (shown.status_code, "No demand" in shown.text) == (200, False), page
+    assert place.get("items/S0/projection").json()["stages"]
+    assert "time_phased" in place.get("policies", format="csv").text
+    assert "/v1/backtests" in place.post("items/S0/backtest", {}).json()["detail"]
+    best = place.post(
+        "items/S0/optimize", {"kind": "best", "options": {"effort": "quick"}, "activate": False}
+    )
+    assert "active_policy_not_compared" in codes(best.json())
+
+
+def test_a_forecast_that_is_part_of_the_item_is_planned_from_and_can_be_replaced(place):
+    own = {"start": str(week(WEEKS)), "period": "week", "means": [7] * 20}
+    assert put(place, "S0", WEEKLY | {"forecast": own}).status_code == 201
+    assert plan(place)["items"]["S0"]["expected_demand"] == 21
+    assert forecast(place)["version"] is None
+    put(place, "S0/forecast", own | {"means": [9] * 20})
+    assert (place.get("items/S0").json()["forecast"], decided(place)["forecast"]["mean"]) == (None, 27)
 
 
 def test_a_backtest_compares_plans_with_the_textbook_and_the_active_policy(place):

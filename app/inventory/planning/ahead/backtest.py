@@ -34,7 +34,7 @@ from app.inventory.timeline import curve_from, midnight
 
 MOST_PLANS = 104
 _MOST_STUDIES = 13
-_MOST_REVIEWS = 20_000
+_MOST_REVIEWS = 1500
 _TUNED_FOR_DAYS = 182
 _USUAL_CHANCE = 0.95
 

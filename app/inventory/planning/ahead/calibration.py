@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from app.inventory.simulation.plan import Plan
 from app.inventory.simulation.runner import Records
 from app.inventory.simulation.statistics import MISSES, total_costs
 
-_MOST_ITEMS = 400
+_MOST_ITEMS, _ITEMS_AT_ONCE = 400, 50
 _FIRST_ORIGIN = 2
 _BATCHES = 6
 _HALF_LIFE_DAYS = 365 / 4
@@ -156,20 +156,27 @@ def calibrate(
         periods = min(grain.per_year + math.ceil(item.regular.lead_time / period), panel.periods - 1 - known)
         if periods * period >= item.regular.lead_time + item.review_period:
             chosen.append((item, row, periods, weight))
-    if chosen:
-        rows = np.concatenate([np.full(periods, row) for _, row, periods, _ in chosen])
-        origins = np.concatenate([np.arange(-periods - 1, -1) for _, _, periods, _ in chosen]) + panel.periods
-        outlooks, first = forecaster.predict(networks, rows, origins), 0
-        for item, row, periods, weight in chosen:
-            work.spend(20_000 * periods)
-            pasts[aim_of(item)].append(
-                _Past(item, panel, row, outlooks, range(first, first + periods), weight)
-            )
-            first += periods
+    for first in range(0, len(chosen), _ITEMS_AT_ONCE):
+        for past in _pasts(forecaster, networks, chosen[first : first + _ITEMS_AT_ONCE]):
+            pasts[aim_of(past.item)].append(past)
     return {
         aim: Correction() if not some else _for_target(some) if some[0].item.service else _for_cost(some)
         for aim, some in pasts.items()
     }
+
+
+def _pasts(
+    forecaster: Forecaster, networks: Networks | None, chosen: Sequence[tuple[Item, int, int, float]]
+) -> Iterator[_Past]:
+    """Takes each item with its row, the periods to replay, and its weight."""
+    panel = forecaster.panel
+    rows = np.concatenate([np.full(periods, row) for _, row, periods, _ in chosen])
+    origins = np.concatenate([np.arange(-periods - 1, -1) for _, _, periods, _ in chosen]) + panel.periods
+    outlooks, first = forecaster.predict(networks, rows, origins), 0
+    for item, row, periods, weight in chosen:
+        work.spend(20_000 * periods)
+        yield _Past(item, panel, row, outlooks, range(first, first + periods), weight)
+        first += periods
 
 
 def _evidence(amounts: Floats) -> float:

@@ -104,6 +104,8 @@ def _measured(contest: Contest, policy: Policy, warnings: list[Notice]) -> Tuned
         kind.check(item, policy)
         if not kind.simulated:
             raise InputError("policy.kind", "It plans a single period")
+        if kind.schedule:
+            raise InputError("policy.kind", "It follows a forecast, and this comparison is for steady demand")
     except InputError as error:
         warnings.append(
             notice("active_policy_not_compared", f"The active policy cannot be compared ({error}).")
