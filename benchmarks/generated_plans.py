@@ -3,8 +3,8 @@
 Steady demand: each item is Poisson or negative binomial, with 0.2 to 100 units a week. Plans get three
 years of history, and their expected cost is set against that of the level which knows the distribution.
 
-A season with two sources: the plans' policies and the best steady emergency policy all meet the same
-twenty further years, through the live decision code, with the forecast that the history gave.
+A season with two sources: the plans' policies meet twenty further years through the live decision code,
+with the forecast that the history gave. The steady emergency policy is tuned on those very years.
 """
 
 from datetime import date
@@ -21,8 +21,6 @@ from app.inventory.item import Item
 from app.inventory.planning.ahead.choosing import for_one_source, for_two_sources
 from app.inventory.planning.ahead.entry import Entry
 from app.inventory.planning.ahead.foreseeing import foresee, panels_for, studied
-from app.inventory.planning.recommendation.answers import RecommendOptions
-from app.inventory.planning.recommendation.recommend import recommend
 from app.inventory.policies.time_phased import target_position
 from app.inventory.timeline import curve_from, first_days, midnight
 from tests.support.generated import WEEKLY, counts, seasonal_rates, week, weekly_entries
@@ -93,6 +91,22 @@ def played(item, policy, demand, start):
     return cost / (len(demand) - 52)
 
 
+def best_steady_cost(demand):
+    """Of a capped dual index: the best on a grid, chosen with hindsight for this very demand."""
+    mean = np.mean(demand)
+    grid = np.meshgrid(np.linspace(0, 16, 49), np.linspace(0, 8, 33), [0.6, 0.8, 1, 1.2, 1.5, 2, 99])
+    regular_level, emergency_level, cap = (np.round(mean * one.ravel()) for one in grid)
+    level, due, cost = np.zeros(len(cap)), np.zeros((7, len(cap))), 0.0
+    for number, asked in enumerate(demand):
+        level, due = level + due[0], np.vstack([due[1:], np.zeros(len(cap))])
+        urgent = (emergency_level - level - due[0]).clip(0)
+        due[0] += urgent
+        due[5] += (regular_level - level - due.sum(0)).clip(0, cap)
+        level -= asked
+        cost += (number >= 52) * (urgent + np.maximum(0.1 * level, -1.9 * level))
+    return cost.min() / (len(demand) - 52)
+
+
 def two_sources(count=40, judged=6, years=21):
     random = np.random.default_rng(0)
     rates = seasonal_rates(count, 156, random)
@@ -101,22 +115,9 @@ def two_sources(count=40, judged=6, years=21):
         rates[:judged], planned(entries, day_of(week(156))), strict=False
     ):
         twice = item.following(item.forecast.model_copy(update={"means": item.forecast.means[:52] * 2}))
-        # The steady policy gets the true mean, and the variance of a lead time's demand over the year.
-        totals = np.convolve(own, np.ones(7), "valid")
-        steady = {
-            "distribution": "negative_binomial",
-            "mean": own.mean(),
-            "sd": np.sqrt(6 * own.mean() + totals.var() / 7),
-        }
-        flat = Item(**WEEKLY | TWO_SOURCES | {"demand": steady})
-        kinds = ["dual_index", "dual_reorder", "rq_run_out", "rq_lookahead"]
-        candidates = (
-            (twice, for_two_sources(item, correction).policy),
-            (twice, for_one_source(item, curve, correction).policy),
-            (flat, recommend(flat, RecommendOptions(kinds=kinds), None).policy),
-        )
+        choices = for_two_sources(item, correction), for_one_source(item, curve, correction)
         demand = counts(np.tile(own[:52], years), random, 6.0).tolist()
-        costs.append([played(*candidate, demand, 156) for candidate in candidates])
+        costs.append([*(played(twice, one.policy, demand, 156) for one in choices), best_steady_cost(demand)])
     return np.array(costs)
 
 

@@ -31,9 +31,7 @@ def main():
     replay = answers["backtests"]
     print(f"From {replay['start']} to {replay['end']}")
     for name in ("planned", "textbook"):
-        print(
-            f"{name}: fill rate {replay[name]['fill_rate']:.1%}, stock value {replay[name]['stock_value']:,.0f}"
-        )
+        print(f"{name}: fill rate {replay[name]['fill_rate']:.1%}, stock {replay[name]['stock_value']:,.0f}")
 
 
 if __name__ == "__main__":

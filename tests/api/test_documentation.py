@@ -63,7 +63,7 @@ def test_every_example_runs_in_the_order_of_the_page_and_answers_as_documented(c
             if media_type == "multipart/form-data":
                 sent = {"files": {kind: (kind, text) for kind, text in body.items()}}
             chosen = recommendation if operation["operationId"] == "activate_candidate" else job
-            response = client.request(method, path.format(**given, id=chosen), params=place, **sent)
+            response = client.request(method, path.format(**{"id": chosen} | given), params=place, **sent)
             job = response.headers.get("content-location", f"/{job}").rpartition("/")[2]
             recommendation = job if operation["operationId"] == "optimize_item" else recommendation
             expected = (409,) if operation["operationId"] == "cancel_job" else (200, 201, 204)
