@@ -96,6 +96,7 @@ def check_table(content, kind):
 NEEDED = {
     "items": ["sku"],
     "demand": ["sku", "date", "quantity"],
+    "forecast": ["sku", "date", "quantity"],
     "stock": ["sku", "on_hand"],
     "open-orders": ["sku", "quantity", "expected_at"],
 }

@@ -59,6 +59,9 @@ def scenario(kind, number):
         item = changed(item, demand__sd=spread * item["demand"]["mean"])
     if kind == "periodic_emergency":
         item = changed(item, review_period=5)
+    if kind == "time_phased":
+        # Its figures are for a decision a day where the item has none, and this ERP would ask at each sale.
+        item = changed(item, review_period=item["review_period"] or 1)
     if (number + turn // 2) % 2:
         item = changed(item, unmet_demand="lost", backorder_cost=None)
     policy = random_policy(random, kind, item)

@@ -67,7 +67,7 @@ def test_every_route_needs_a_key_and_only_calculations_are_open_to_readers(locke
             assert (refused.status_code, refused.headers["location"].partition("?")[0]) == (303, "/sign-in")
     assert open_to_readers == {
         *("decide", "solve", "evaluate", "simulate", "sensitivity", "recommend", "fit", "backtest"),
-        *("plan_portfolio", "cancel_job"),
+        *("plan_portfolio", "backtest_catalogue", "cancel_job"),
     }
 
 
