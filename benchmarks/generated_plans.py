@@ -115,7 +115,7 @@ def two_sources(count=40, judged=6, years=21):
         rates[:judged], planned(entries, day_of(week(156))), strict=False
     ):
         twice = item.following(item.forecast.model_copy(update={"means": item.forecast.means[:52] * 2}))
-        choices = for_two_sources(item, correction), for_one_source(item, curve, correction)
+        choices = for_two_sources(item, curve, correction), for_one_source(item, curve, correction)
         demand = counts(np.tile(own[:52], years), random, 6.0).tolist()
         costs.append([*(played(twice, one.policy, demand, 156) for one in choices), best_steady_cost(demand)])
     return np.array(costs)

@@ -53,7 +53,9 @@ def upgrade() -> None:
         op.add_column(table, sa.Column("forecast_version", sa.Integer(), nullable=False, server_default="0"))
     op.drop_constraint("decisions_snapshot_id_item_version_policy_version_key", "decisions")
     op.create_unique_constraint(
-        "decisions_inputs_key", "decisions", ["snapshot_id", "item_version", "policy_version", "forecast_version"]
+        "decisions_inputs_key",
+        "decisions",
+        ["snapshot_id", "item_version", "policy_version", "forecast_version"],
     )
     op.create_index(
         "snapshots_without_stock",

@@ -1,4 +1,5 @@
 from datetime import timedelta
+from random import Random
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from tests.support.generated import (
     week,
     weekly_file,
 )
+from tests.support.samples import MEASURES, awkward_item
 from tests.support.service import WAIT, Service, reachable_folder
 
 WEEKS = 130
@@ -307,6 +309,26 @@ def test_a_forecast_that_is_part_of_the_item_is_planned_from_and_can_be_replaced
     assert forecast(place)["version"] is None
     put(place, "S0/forecast", own | {"means": [9] * 20})
     assert (place.get("items/S0").json()["forecast"], decided(place)["forecast"]["mean"]) == (None, 27)
+
+
+@pytest.mark.slow
+def test_items_of_every_shape_are_planned_decided_and_backtested(place):
+    random, rates = Random(0), np.resize([0, 0.01, 0.3, 4, 500], 20)
+    for row in range(len(rates)):
+        item = awkward_item(random, "time_phased")
+        measure = random.choice(MEASURES)
+        item |= random.choice([{}, {"service": {"measure": measure, "target": 0.97}, "backorder_cost": None}])
+        assert put(place, f"S{row}", item | ({"emergency": None} if row % 2 else {})).status_code == 201
+    sales = np.random.default_rng(0).poisson(rates[:, None], (len(rates), 400)).astype(float)
+    place.send("demand", lines_file(sales), complete=True)
+    place.send(
+        "stock", "sku,as_of,on_hand\n" + "".join(f"S{row},{week(57)},2\n" for row in range(len(rates)))
+    )
+    result = plan(place, MONDAY + timedelta(400))
+    assert [one["error"] for one in result["items"].values() if one["order_quantity"] is None] == []
+    assert {one["method"] for one in result["items"].values()} == {"fractile", "tuned", "steady"}
+    assert plan(place, MONDAY + timedelta(400))["changed"] == 0
+    assert place.post("backtests", {"location": place.name, "start": str(week(53))}).json()["failed"] == 0
 
 
 def test_a_backtest_compares_plans_with_the_textbook_and_the_active_policy(place):

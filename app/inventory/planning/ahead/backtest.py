@@ -112,7 +112,7 @@ class _Run:
             policy = for_one_source(item, curve, correction).policy
         else:
             if not self._tuned or start - self._tuned[0] >= _TUNED_FOR_DAYS * item.day:
-                self._tuned = start, for_two_sources(item, correction)
+                self._tuned = start, for_two_sources(item, curve, correction)
             policy = self._tuned[1].policy
         assert isinstance(policy, TimePhased)
         self.policy = policy

@@ -1,29 +1,33 @@
 """The policy for an item that has its forecast."""
 
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from app.inventory.demand.curve import Curve
+from app.inventory.errors import InputError
 from app.inventory.formulas.objective import require_premium
 from app.inventory.item import Item
 from app.inventory.planning.ahead.correction import Correction, slowness_of
-from app.inventory.planning.answers import Evaluation
 from app.inventory.planning.tuning.tune import tune
 from app.inventory.policies.kind import TUNED, Policy
 from app.inventory.policies.registry import KINDS, OPTIONS
 from app.inventory.policies.time_phased import (
+    TimePhased,
     economic_cover,
     fractiles,
     lenient,
     require_goal,
     review_of,
     reviews_in_a_week,
+    with_emergency,
     with_log_odds,
 )
-from app.inventory.results import Notice, notice, percent
+from app.inventory.results import Notice, Performance, notice, percent
 
 KIND = "time_phased"
 _TUNING_BUDGET = 3e6
+_MOST_REVIEWS_A_SALE = 500
 # Misses up to this multiple of those allowed are within what a year's luck does.
 _CLOSE_ENOUGH = 1.2
 
@@ -34,7 +38,9 @@ class Choice:
     method: str
     expected_service: float | None = None
     """In the measure of the item's target."""
-    evaluation: Evaluation | None = None
+    performance: Performance | None = None
+    half_width: Performance | None = None
+    """Where the performance was simulated."""
     assumes: dict[str, Any] = field(default_factory=dict)
     """For a steady policy: the demand and the review period that it was solved for."""
     warnings: list[Notice] = field(default_factory=list)
@@ -71,9 +77,17 @@ def with_lenient_target(item: Item, correction: Correction) -> Item:
     return item.model_copy(update={"service": item.service.model_copy(update={"target": target})})
 
 
-def for_two_sources(item: Item, correction: Correction) -> Choice:
-    """Tuned by simulating the whole forecast."""
+def for_two_sources(item: Item, curve: Curve, correction: Correction) -> Choice:
+    """Tuned by simulating the whole forecast, unless a run would see too little demand."""
     require_goal(item)
     require_premium(item)
-    tuned = tune(KINDS[KIND], with_lenient_target(item, correction), OPTIONS[KIND](), _TUNING_BUDGET)
-    return Choice(tuned.policy, TUNED, item.service.target if item.service else None, tuned.evaluation)
+    if item.demand.mean and item.demand.lump / item.demand.mean <= _MOST_REVIEWS_A_SALE * review_of(item):
+        with suppress(InputError):
+            tuned = tune(KINDS[KIND], with_lenient_target(item, correction), OPTIONS[KIND](), _TUNING_BUDGET)
+            target, found = item.service.target if item.service else None, tuned.evaluation
+            return Choice(tuned.policy, TUNED, target, found.performance, found.half_width)
+    single = for_one_source(item, curve, correction)
+    assert isinstance(single.policy, TimePhased)
+    message = "Demand is too rare for a simulation, so a rule of thumb sets the emergency chance."
+    warnings = [*single.warnings, notice("method_changed", message)]
+    return replace(single, policy=with_emergency(item, single.policy), warnings=warnings)

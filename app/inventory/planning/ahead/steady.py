@@ -12,7 +12,6 @@ from app.inventory.formulas.compiled import kernels
 from app.inventory.item import Item
 from app.inventory.planning.ahead.choosing import Choice, with_lenient_target
 from app.inventory.planning.ahead.correction import Correction
-from app.inventory.planning.answers import Evaluation
 from app.inventory.planning.recommendation.answers import RecommendOptions
 from app.inventory.planning.recommendation.recommend import recommend
 from app.inventory.planning.tuning.tune import solved_exactly
@@ -20,7 +19,7 @@ from app.inventory.policies.kind import Policy
 from app.inventory.policies.min_max import MinMax
 from app.inventory.policies.registry import KINDS, OPTIONS
 from app.inventory.policies.time_phased import TimePhased, review_of, schedule
-from app.inventory.results import notice, percent
+from app.inventory.results import Performance, notice, percent
 from app.inventory.rules import phased
 
 _FLAT = 0.06
@@ -48,7 +47,7 @@ def as_steady(item: Item, curve: Curve) -> Item | None:
     if far[VARIANCE] / far[MEAN] > _SETTLED * near[VARIANCE] / near[MEAN]:
         return None
     demand = steady_demand(near[MEAN] / protected, near[VARIANCE] / protected, curve.whole)
-    return item.model_copy(update={"demand": demand, "forecast": None})
+    return item.model_copy(update={"demand": demand, "forecast": None}) if demand.mean else None
 
 
 def cheaper_when_steady(
@@ -70,7 +69,7 @@ def cheaper_when_steady(
         return None
     if found is None:
         return None
-    policy, evaluation, saving = found
+    policy, performance, saving = found
     message = (
         f"Demand is steady, and {policy.kind} is {percent(round(saving, 3))} cheaper for it than time_phased."
     )
@@ -78,13 +77,14 @@ def cheaper_when_steady(
         following,
         policy=policy,
         method="steady",
-        evaluation=evaluation,
+        performance=performance,
+        half_width=None,
         assumes={"demand": steady.demand, "review_period": steady.review_period},
         warnings=[*following.warnings, notice("steady_policy_chosen", message)],
     )
 
 
-def _by_formula(item: Item, curve: Curve, following: Choice) -> tuple[Policy, Evaluation, float] | None:
+def _by_formula(item: Item, curve: Curve, following: Choice) -> tuple[Policy, Performance, float] | None:
     """On a flat forecast `time_phased` is an (s, S) policy, so one exact formula prices both."""
     assert isinstance(following.policy, TimePhased)
     if item.regular.order_quantity or not curve.whole:
@@ -99,17 +99,15 @@ def _by_formula(item: Item, curve: Curve, following: Choice) -> tuple[Policy, Ev
             return None
         reviewed = item.model_copy(update={"review_period": review_of(item)})
         cost = kind.formulas["exact"].assess(reviewed, same).performance.cost
-    saving = 1 - best.evaluation.performance.cost / cost
-    return (best.policy, best.evaluation, saving) if saving > _WORTH_IT else None
+    saving = 1 - best.evaluation.performance.cost / cost if cost else 0.0
+    return (best.policy, best.evaluation.performance, saving) if saving > _WORTH_IT else None
 
 
-def _by_simulation(item: Item, following: Choice) -> tuple[Policy, Evaluation, float] | None:
-    assert following.evaluation is not None
-    best = recommend(item, RecommendOptions(effort="quick", kinds=_TWO_SOURCE_KINDS), None)
-    noise = sum(one.half_width.cost for one in (best, following.evaluation) if one.half_width)
-    cost = following.evaluation.performance.cost
-    saving = 1 - best.performance.cost / cost
-    if saving <= max(_WORTH_IT, noise / cost):
+def _by_simulation(item: Item, following: Choice) -> tuple[Policy, Performance, float] | None:
+    if following.performance is None:
         return None
-    fields = {name: getattr(best, name) for name in Evaluation.model_fields if hasattr(best, name)}
-    return best.policy, Evaluation(**fields), saving
+    best = recommend(item, RecommendOptions(effort="quick", kinds=_TWO_SOURCE_KINDS), None)
+    noise = sum(width.cost for width in (best.half_width, following.half_width) if width)
+    cost = following.performance.cost
+    saved = cost - best.performance.cost
+    return (best.policy, best.performance, saved / cost) if saved > max(_WORTH_IT * cost, noise) else None

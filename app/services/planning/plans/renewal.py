@@ -102,12 +102,8 @@ def _kept_choice(
     )
 
 
-def _new_choice(loaded: Loaded, item: Item, curve: Curve, correction: Correction, rate: float) -> Choice:
-    choice = (
-        for_two_sources(item, correction)
-        if item.emergency and rate
-        else for_one_source(item, curve, correction)
-    )
+def _new_choice(loaded: Loaded, item: Item, curve: Curve, correction: Correction) -> Choice:
+    choice = (for_two_sources if item.emergency else for_one_source)(item, curve, correction)
     return cheaper_when_steady(item, curve, choice, correction, loaded.is_watched) or choice
 
 
@@ -135,11 +131,10 @@ def renew(
     item = item_from(state.document | ({"demand": {}} if has_errors else {}), version and version.document)
     assert item.forecast is not None
     curve, rate = curve_from(item, midnight(date_of(as_of))), rate_outside(item) * item.day
-    rate = rate if any(item.forecast.means) else 0.0
     kept = _kept_choice(loaded, item, curve, standing.plan, rate, as_of)
-    choice = kept or _new_choice(loaded, item, curve, correction, rate)
+    choice = kept or _new_choice(loaded, item, curve, correction)
     warnings = [*warnings, *choice.warnings]
-    evaluation, mark = choice.evaluation, mark_at(standing.marks, as_of)
+    mark = mark_at(standing.marks, as_of)
     days = range(1, DAY.steps_per_period) if ours and ours.grain == DAY and mark else ()
     since = (mark.day - as_of) * item.day if mark else 0.0
     searched: Any = standing.plan if kept else {"rate": rate, "chosen_on": as_of}
@@ -169,7 +164,7 @@ def renew(
     origin = Origin(
         method=choice.method,
         options={"as_of": str(date_of(as_of)), "correction": correction.model_dump(exclude_defaults=True)},
-        performance=evaluation.performance if evaluation else None,
+        performance=choice.performance,
         warnings=warnings,
     )
     return Renewal(loaded, item, version, choice, origin, basis)
