@@ -112,6 +112,7 @@ def test_the_server_is_told_when_to_give_up_a_client(database):
     assert asyncio.run(shown(*names)) == ["3s", "7s", "5", "20000"]
 
 
+@pytest.mark.slow
 def test_more_processes_than_there_are_connections_for_are_refused(database):
     refused = run("serve", "--port", free_port(), "--api-processes", 8, database_url=database.url)
     assert "up to 106 database connections, and max_connections allows 97" in refused.stderr

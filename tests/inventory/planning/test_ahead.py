@@ -32,6 +32,7 @@ def planned(entries, as_of):
     return knowledge.document(), foresee(forecaster, knowledge, as_of)
 
 
+@pytest.mark.slow
 def test_no_later_sale_or_return_reaches_what_is_learnt():
     random, first = np.random.default_rng(0), day_of(MONDAY)
     days, as_of = first + np.arange(0, 800, 2), first + 760

@@ -208,6 +208,7 @@ def test_the_formula_keeps_a_target_through_the_season(measure, regular):
     )
 
 
+@pytest.mark.slow
 def test_an_erp_that_obeys_live_decisions_gets_what_the_simulator_promises():
     item = item_with(SEASON * 2, unmet_demand="lost", backorder_cost=None, shortage_cost=3, **FAST)
     policy, random = phased(cover_chance=0.7, emergency_chance=0.8), np.random.default_rng(5)

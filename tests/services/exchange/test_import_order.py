@@ -32,6 +32,7 @@ def queued(client, kind, content, **options):
     return response.headers["location"]
 
 
+@pytest.mark.slow
 def test_later_imports_do_not_pass_one_that_is_held_up(own):
     client = own.client
     with holding(own.folder, ALL_ITEMS) as connection:

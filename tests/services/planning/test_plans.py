@@ -282,6 +282,7 @@ def test_two_sources_are_tuned_once_and_the_emergency_rule_follows_the_forecast(
     assert decided(place, on_hand=100, at=WEEKS + 10)["emergency"]["quantity"] >= 80
 
 
+@pytest.mark.slow
 def test_a_planned_item_without_demand_works_on_every_page_and_with_the_older_routes(place):
     steady(place, 1)
     plan(place)
