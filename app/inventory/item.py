@@ -210,6 +210,15 @@ class Item(Model):
         demand = forecast.as_steady_demand(DAYS[self.time_unit]) if forecast.has_uncertainty else self.demand
         return self.model_copy(update={"forecast": forecast, "demand": demand})
 
+    def punctual(self) -> Self:
+        """With lead times that do not vary, as a replay of history has them."""
+        sources = {
+            name: source.model_copy(update={"lead_time_sd": 0})
+            for name in ("regular", "emergency")
+            if (source := getattr(self, name))
+        }
+        return self.model_copy(update=sources)
+
     def without_planned_waits(self) -> Self:
         """With a reorder point of −1 or above, unless the item says how low it may go."""
         if self.lowest_reorder_point is not None:

@@ -1,8 +1,9 @@
 """A forecast as callers send and receive it: expected demand by period, and how far off that may be."""
 
 import math
+from collections.abc import Mapping
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -79,6 +80,11 @@ class Forecast(Model):
             variance += nearest.sd**2 * average / nearest.mean
         periods = days / PERIOD_DAYS[self.period]
         return steady_demand(average * periods, variance * periods, self.whole_units is not False)
+
+
+def states_uncertainty(fields: Mapping[str, Any]) -> bool:
+    """`Forecast.has_uncertainty`, for its fields as they are stored."""
+    return bool(fields.get("sds") or fields.get("spreads"))
 
 
 def steady_demand(mean: float, variance: float, whole: bool) -> Demand:

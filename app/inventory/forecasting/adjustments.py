@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from app.inventory.arrays import Floats
+from app.inventory.demand.forecast import states_uncertainty
 from app.inventory.fields import Model, Number, Text, invalid
 from app.inventory.forecasting.outlooks import rounded
 from app.inventory.history.record import History, day_of
@@ -73,7 +74,7 @@ def adjusted(forecast: dict[str, Any], changes: Sequence[Change]) -> dict[str, A
     if np.array_equal(means, before):
         return forecast
     fields = {**forecast, "means": rounded(means).tolist()}
-    if not (forecast.get("sds") or forecast.get("spreads")):
+    if not states_uncertainty(forecast):
         return fields
     extra = np.maximum(means - before, 0.0)
     # Shared out so that the deviation of each unbroken stretch of extra demand is `_ERROR` of it.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from app.inventory.demand.forecast import MOST_PERIODS, PERIOD_DAYS
+from app.inventory.demand.forecast import MOST_PERIODS, PERIOD_DAYS, states_uncertainty
 from app.inventory.forecasting.adjustments import edges_of
 from app.inventory.forecasting.grains import GRAINS
 from app.inventory.forecasting.outlooks import rounded
@@ -95,7 +95,7 @@ def completed(
     has_demand: bool,
 ) -> tuple[Fields, list[Notice]]:
     """With uncertainty: its own, that of its past, that of `ours`, or that of the item's demand."""
-    if given.get("sds") or given.get("spreads"):
+    if states_uncertainty(given):
         return given, []
     if ours and "whole_units" in ours:
         given = {"whole_units": ours["whole_units"], **given}

@@ -92,12 +92,7 @@ def replay(item: Item, policy: Policy, history: History, window: Window) -> Repl
     kind.check(item, policy)
     if not kind.simulated:
         raise InputError("policy.kind", f"{policy.kind} covers a single period, so there is no run to replay")
-    sources = {
-        name: source.model_copy(update={"lead_time_sd": 0})
-        for name in ("regular", "emergency")
-        if (source := getattr(item, name))
-    }
-    item = item.model_copy(update=sources)
+    item = item.punctual()
     known = history.net_of_returns()[0].outside([(day_of(window.end) + 1, FAR_DAY)])
     times, sizes = _as_demands(known, whole=not np.any(known.quantities % 1))
     plan = Plan(

@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter
 
+from app.inventory.demand.forecast import states_uncertainty
 from app.inventory.demand.models import Demand, PoissonDemand
 from app.inventory.errors import InputError
 from app.inventory.fields import Model
@@ -104,10 +105,9 @@ def item_in(record: ItemRecord) -> Item:
 def item_from(document: dict[str, Any], forecast: dict[str, Any] | None) -> Item:
     """A forecast in the item's own document comes first."""
     if forecast and "forecast" not in document:
-        has_errors = bool(forecast.get("sds") or forecast.get("spreads"))
         if has_demand(document):
             return Item.model_validate({**document, "forecast": forecast})
-        if has_errors:
+        if states_uncertainty(forecast):
             return Item.model_validate({**document, "forecast": forecast, "demand": None})
     if "demand" not in document:
         raise InputError(

@@ -80,19 +80,11 @@ def _trial(item: Item, policy: Policy, totals: Records) -> Trial:
     )
 
 
-def _punctual(item: Item) -> Item:
-    sources = {name: getattr(item, name) for name in ("regular", "emergency")}
-    exact = {
-        name: source.model_copy(update={"lead_time_sd": 0}) for name, source in sources.items() if source
-    }
-    return item.model_copy(update=exact)
-
-
 class _Run:
     """One item's replay. The shelf starts empty, and is measured from the first possible delivery."""
 
-    def __init__(self, entry: Entry, days: float) -> None:
-        self.entry, self.item = entry, _punctual(entry.item)
+    def __init__(self, item: Item, days: float) -> None:
+        self.item = item.punctual()
         self.length, review = days * self.item.day, review_of(self.item)
         if self.length < self.item.regular.lead_time + review - 1e-9:
             raise InputError("start", "The backtest is shorter than the item's lead time and review period")
@@ -142,7 +134,7 @@ class _Run:
         demands = as_demands(totals, step_days * item.day, round(step_days), whole)
         beside = None
         if active:
-            own, policy = _punctual(active[0]), active[1]
+            own, policy = active[0].punctual(), active[1]
             runner = Runner(self._plan(own, policy.period(own)), policy, replays=True)
             beside = _trial(own, policy, runner.run((0,), [demands]))
         return Trials(
@@ -191,7 +183,7 @@ def backtest(
     grain, runs = panel.grain, dict[int, _Run | InputError]()
     for entry in map(entries.__getitem__, wanted):
         try:
-            runs[id(entry)] = _Run(entry.with_goal(), periods * grain.period_days)
+            runs[id(entry)] = _Run(entry.with_goal().item, periods * grain.period_days)
         except InputError as error:
             runs[id(entry)] = error
     days = grain.edges(max(panel.ends), periods * grain.steps_per_period)[:: grain.steps_per_period]

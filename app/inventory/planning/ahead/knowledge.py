@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
-from app.inventory.forecasting import features, learnt, smoothed
+from app.inventory.forecasting import features
 from app.inventory.forecasting.forecaster import Forecaster
 from app.inventory.forecasting.grains import Grain
 from app.inventory.forecasting.learnt import Networks
@@ -26,10 +26,6 @@ class Knowledge:
     networks: Networks | None
     """None for a catalogue that is too small to learn from."""
     corrections: dict[Aim, Correction]
-
-    @property
-    def method(self) -> str:
-        return learnt.METHOD if self.networks else smoothed.METHOD
 
     def suits(self, items: int) -> bool:
         return abs(items - self.items) <= _CHANGE_OF_SIZE * self.items

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from app.inventory.demand.curve import Curve
+from app.inventory.demand.forecast import states_uncertainty
 from app.inventory.errors import InputError
 from app.inventory.forecasting.adjustments import edges_of
 from app.inventory.forecasting.given import Fields, completed, extended
@@ -127,7 +128,7 @@ def renew(
             state, baseline, entry.changes, earlier.model_copy(update={"warnings": warnings}), None
         )
     # The policy is made for the forecast, whatever steady demand the item has besides.
-    has_errors = version and (version.document.get("sds") or version.document.get("spreads"))
+    has_errors = version and states_uncertainty(version.document)
     item = item_from(state.document | ({"demand": {}} if has_errors else {}), version and version.document)
     assert item.forecast is not None
     curve, rate = curve_from(item, midnight(date_of(as_of))), rate_outside(item) * item.day
@@ -173,4 +174,4 @@ def renew(
 def _next_period(ours: Foreseen | None, as_of: int) -> int:
     if ours is None or ours.grain == DAY:
         return as_of + DAY.steps_per_period
-    return int(edges_of({**ours.fields, "means": range(ours.grain.parts)})[-1])
+    return int(edges_of(ours.fields)[ours.grain.parts])
