@@ -1,11 +1,13 @@
 """uvicorn's HTTP protocol, mended: it limits nothing but the body, and loses that of an upgrade offer."""
 
 import asyncio
+from typing import cast
 
 import httptools
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from app.api.errors import MEDIA_TYPE
+from app.api.writes import PairedWrites
 from app.services.problems import problem
 
 _LARGEST_HEAD = 2**16 - 1
@@ -23,7 +25,7 @@ class LimitedHead(HttpToolsProtocol):
     """The data in hand began a request, or held a piece of its body."""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        super().connection_made(transport)
+        super().connection_made(cast(asyncio.Transport, PairedWrites(transport, self.loop)))
         self._close_if_silent()
 
     def _close_if_silent(self) -> None:

@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numba
 from numba.core.errors import NumbaExperimentalFeatureWarning
 from numba.extending import register_jitable
 
@@ -48,3 +49,19 @@ def compiled(compiler: Any, signature: Any, function: Callable[..., Any], **opti
                 "No folder for compiled code is writable, so every start compiles. Set NUMBA_CACHE_DIR."
             )
             return compiler(signature, **_OPTIONS, **options)(function)
+
+
+def entry_point(sources: tuple[str, ...], function: Callable[..., Any], *examples: Any) -> Any:
+    """The function, compiled for arguments like these examples. It does not check the ones that it gets."""
+    fingerprint = fingerprint_of(*sources)
+
+    def call(arguments: Any) -> Any:
+        _ = fingerprint
+        return function(*arguments)
+
+    # The name picks the cache file.
+    call.__qualname__ = function.__name__
+    signature = (numba.typeof(examples),)
+    # The dispatcher would take longer to work out the types than most of these take to run.
+    entry = compiled(numba.njit, signature, call, nogil=True).get_overload(signature)
+    return lambda *arguments: entry(arguments)

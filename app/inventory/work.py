@@ -62,13 +62,18 @@ def spend(operations: float) -> None:
     meter().spend(operations)
 
 
-@contextmanager
-def metered(active: Meter) -> Iterator[Meter]:
-    token = _current.set(active)
-    try:
-        yield active
-    finally:
-        _current.reset(token)
+class metered:  # noqa: N801
+    """A class, because every decision enters it and a generator takes several times as long."""
+
+    def __init__(self, active: Meter) -> None:
+        self._active = active
+
+    def __enter__(self) -> Meter:
+        self._token = _current.set(self._active)
+        return self._active
+
+    def __exit__(self, *_: object) -> None:
+        _current.reset(self._token)
 
 
 @contextmanager

@@ -29,17 +29,23 @@ class Shortcuts:
         if method == "GET" and (poll := _POLL.fullmatch(scope["path"])):
             response = await _poll(Request(scope), poll[1])
         elif method == "POST" and scope["path"] == "/v1/decide":
-            request = Request(scope, receive)
-            body = await request.body()
-            response, receive = await _decide(request, body), _replaying(body)
+            message = await receive()
+            whole = message["type"] == "http.request" and not message.get("more_body")
+            body = (
+                message.get("body", b"") if whole else await Request(scope, _after(message, receive)).body()
+            )
+            response = await _decide(Request(scope), body)
+            receive = _after({"type": "http.request", "body": body}, receive)
         await (response or self.app)(scope, receive, send)
 
 
-def _replaying(body: bytes) -> Receive:
-    async def receive() -> Message:
-        return {"type": "http.request", "body": body}
+def _after(first: Message, receive: Receive) -> Receive:
+    waiting = [first]
 
-    return receive
+    async def replay() -> Message:
+        return waiting.pop() if waiting else await receive()
+
+    return replay
 
 
 async def _decide(request: Request, body: bytes) -> Response | None:

@@ -1,7 +1,6 @@
 """An item's demand between two moments after a snapshot: steady, or as its forecast has it."""
 
 import math
-from array import array
 from collections.abc import Sequence
 
 import numpy as np
@@ -75,8 +74,13 @@ class DemandAhead:
             self._chances[supply, span] = chance
         return chance
 
-    def quick_chances(self, quantity: float, time: float, since: float) -> "array[float] | None":
-        return self.model.quick_chances(quantity, self._span(time, since))
+    def quick_chance_of_any(self, checks: Sequence[tuple[float, float]]) -> float | None:
+        """For times that each come with all supply before them: unit by unit, for slow movers."""
+        stages, since = [], 0.0
+        for time, supply in checks:
+            stages.append((self._span(time, since), max(supply, 0.0)))
+            since = time
+        return self.model.quick_chance_of_any(stages)
 
     def quick_stockouts(self, checks: Sequence[tuple[float, float]], loses: bool) -> list[float] | None:
         """As a `Shelf` gives them, for times that each come with all supply before them."""
@@ -145,7 +149,7 @@ class _WithForecastErrors(_AtForecastRate):
     def _chance_above(self, supply: float, time: float, since: float) -> float:
         return self._above(self.curve, since, time, supply, self._table)
 
-    def quick_chances(self, quantity: float, time: float, since: float) -> None:
+    def quick_chance_of_any(self, checks: Sequence[tuple[float, float]]) -> None:
         return None
 
     def quick_stockouts(self, checks: Sequence[tuple[float, float]], loses: bool) -> list[float]:

@@ -109,6 +109,7 @@ def decide(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
         reason=" ".join(filter(None, (first.sentence, second.sentence))),
         warnings=[
             *reading.warnings,
+            *turns.notices,
             *_warnings(item, kind, snapshot, emergency.advice, option is not None),
             *turns.of_forecast(reading.next_review + end),
         ],
@@ -152,6 +153,7 @@ class _Turns:
     ) -> None:
         self.item, self.kind, self.policy, self.terms, self.reading = item, kind, policy, terms, reading
         self.demand, self.curve, self.parameters = demand, curve, policy.parameters()
+        self.notices: list[Notice] = []
         self.fast_time = terms.buffer_lead_time if kind.action == "transfer" else terms.emergency_lead_time
 
     def in_order(self) -> tuple[_Step, _Step]:
@@ -173,8 +175,14 @@ class _Turns:
         return [*of_coverage(self.item, self.curve, self.reading, end), *ignored]
 
     def _ask(self, side: Side, terms: Terms, state: State) -> tuple[Advice, str]:
-        advice = side.rule(self.parameters, terms, state)
-        return advice, side.explain(Situation(self.item, self.parameters, terms, state, advice))
+        kind = self.kind
+        if kind.lookup and (side is kind.emergency or kind.regular_looks_up):
+            terms = terms._replace(lookup=kind.lookup(self.item, self.policy, (terms, state)))
+        advice = (side.live or side.rule)(self.parameters, terms, state)
+        seen = Situation(self.item, self.parameters, terms, state, advice, self.policy)
+        if side.notices:
+            self.notices += side.notices(seen)
+        return advice, side.explain(seen)
 
     def regular(self, state: State) -> _Step:
         if state.since_review:
@@ -196,8 +204,6 @@ class _Turns:
         kind, terms = self.kind, self.terms
         if kind.emergency is None or (state.since_review and not kind.acts_between_reviews):
             return _Step(no_advice(), "", state, state)
-        if kind.lookup:
-            terms = terms._replace(lookup=kind.lookup(self.item, self.policy, (terms, state)))
         advice, comparison = self._ask(kind.emergency, terms, state)
         after = state
         if advice.order >= 0:

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from app.inventory.decisions.ahead import DemandAhead
 from app.inventory.decisions.shelf import NEGLIGIBLE, Shelf
 from app.inventory.rules.quantities import slack
@@ -12,7 +10,6 @@ from app.inventory.rules.state import State, Supply, Terms
 
 # Of more deliveries than this, the shelf is followed through evenly spaced ones only.
 _MOST_FOLLOWED = 200
-_MOST_COUNTED = 1000
 _CLOSE_ENOUGH = 1e-3
 
 Check = tuple[float, float]
@@ -51,27 +48,14 @@ class Outlook:
         checks = self.checks(orders, end)
         chances = [self.demand.chance_above(supply, time) for time, supply in checks]
         least, most = max(chances), min(1.0, sum(chances))
-        if most - least >= _CLOSE_ENOUGH:
-            most = min(most, self._bound(checks, chances))
         if most - least < _CLOSE_ENOUGH:
             return least
         risky = [check for check, chance in zip(checks, chances, strict=True) if chance > NEGLIGIBLE]
         risky = _thinned(risky or checks)
-        if (chance := self._counted(risky)) is None:
-            chance = sum(self._followed(risky, loses=False))
+        if (chance := self.demand.quick_chance_of_any(risky)) is None:
+            most = min(most, self._bound(checks, chances))
+            chance = least if most - least < _CLOSE_ENOUGH else sum(self._followed(risky, loses=False))
         return min(most, max(least, chance))
-
-    def _counted(self, checks: Sequence[Check]) -> float | None:
-        """Unit by unit, keeping the futures whose demand stays within the supply. For slow movers."""
-        kept, start = np.ones(1), 0.0
-        for time, supply in checks:
-            if (
-                supply > _MOST_COUNTED
-                or (chances := self.demand.quick_chances(max(supply, 0.0), time, start)) is None
-            ):
-                return None
-            kept, start = np.asarray(np.convolve(kept, np.frombuffer(chances))[: len(chances)], float), time
-        return 1 - float(kept.sum())
 
     def _bound(self, checks: Sequence[Check], chances: list[float]) -> float:
         """An earlier stock-out adds to the likeliest one only if demand then stays below what arrives."""

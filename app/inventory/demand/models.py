@@ -1,7 +1,7 @@
 """The ways to describe an item's demand. Each gives its distribution over any span of time."""
 
 import math
-from array import array
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -46,8 +46,11 @@ class _Described(Model):
         """`over(time).above(quantity)` for a quantity of 0 or more, or None without a quicker way to it."""
         return None
 
-    def quick_chances(self, quantity: float, time: float) -> "array[float] | None":
-        """The chances of 0, 1, 2, … units up to the quantity, or None without a quicker way than a table."""
+    def quick_chance_of_any(self, stages: Sequence[tuple[float, float]]) -> float | None:
+        """That the running total passes a limit. Each stage adds a time, and has a limit of 0 or more.
+
+        None without a quicker way than tables.
+        """
         return None
 
 
@@ -157,7 +160,7 @@ class CompoundPoissonDemand(OrderedDemand):
 
     @cached_property
     def _orders(self) -> tails.Sizes:
-        return tails.Sizes(self.size_weights)
+        return tails.Sizes(self.size_weights, is_poisson=True)
 
     @property
     def order_rate(self) -> float:
@@ -168,10 +171,11 @@ class CompoundPoissonDemand(OrderedDemand):
         return self.order_rate * (self._orders.variance + self._orders.mean**2)
 
     def quick_chance_above(self, quantity: float, time: float) -> float | None:
-        return self._orders.poisson_total_above(quantity, self.order_rate * time)
+        return self._orders.ever_above((self.order_rate * time, quantity))
 
-    def quick_chances(self, quantity: float, time: float) -> "array[float] | None":
-        return self._orders.poisson_chances(quantity, self.order_rate * time)
+    def quick_chance_of_any(self, stages: Sequence[tuple[float, float]]) -> float | None:
+        rate = self.order_rate
+        return self._orders.ever_above([number for time, limit in stages for number in (rate * time, limit)])
 
 
 class NegativeBinomialDemand(OrderedDemand):
@@ -230,7 +234,7 @@ class EmpiricalDemand(_Described):
 
     @cached_property
     def _draws(self) -> tails.Sizes:
-        return tails.Sizes(self.weights)
+        return tails.Sizes(self.weights, is_poisson=False)
 
     @property
     def mean(self) -> float:
@@ -241,10 +245,10 @@ class EmpiricalDemand(_Described):
         return self._draws.variance
 
     def quick_chance_above(self, quantity: float, time: float) -> float | None:
-        return self._draws.total_above(quantity, time)
+        return self._draws.ever_above((time, quantity))
 
-    def quick_chances(self, quantity: float, time: float) -> "array[float] | None":
-        return self._draws.chances(quantity, time)
+    def quick_chance_of_any(self, stages: Sequence[tuple[float, float]]) -> float | None:
+        return self._draws.ever_above([number for stage in stages for number in stage])
 
     def over(self, time: float, time_sd: float = 0.0) -> Table:
         if time_sd:

@@ -3,14 +3,15 @@
 import math
 import operator
 from array import array
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
 import numba
+import numpy as np
 
 from app.inventory import work
-from app.inventory.compiling import compiled
+from app.inventory.compiling import compiled, jitable
 
 # With more orders the first chance underflows, and with more steps a table is quicker.
 _MOST_ORDERS = 600
@@ -21,95 +22,105 @@ _STEPS_TO_START = 16
 _ROUNDING = 1e-13
 
 
-def _panjer(orders: float, sizes: Any, shares: Any, chances: Any) -> float:
-    """Fills in P(X = n) = (orders/n)·Σ size·share·P(X = n − size), and gives their sum."""
-    total = chances[0] = math.exp(-orders)
+@jitable
+def _panjer(orders: float, sizes: Any, shares: Any, chances: Any) -> None:
+    """Fills in P(X = n) = (orders/n)·Σ size·share·P(X = n − size)."""
+    chances[0] = math.exp(-orders)
     for count in range(1, len(chances)):
         weighted = 0.0
         for index in range(len(sizes)):
             if sizes[index] <= count:
                 weighted += sizes[index] * shares[index] * chances[count - int(sizes[index])]
         chances[count] = orders * weighted / count
-        total += chances[count]
-    return float(total)
 
 
-def _convolution(draws: float, sizes: Any, shares: Any, chances: Any, before: Any) -> float:
-    """Fills in P(X = n) draw by draw, and gives their sum. A fractional draw is made with that chance."""
-    chances[0] = 1.0
+@jitable
+def _add_shifted(source: Any, shift: int, share: float, target: Any) -> None:
+    # Plain counting from 0 lets the compiler take several values at a time.
+    part = target[shift:]
+    for count in range(len(part)):
+        part[count] += share * source[count]
+
+
+@jitable
+def _scale(chances: Any, share: float, before: Any) -> None:
+    for count in range(len(chances)):
+        before[count] = chances[count]
+        chances[count] *= share
+
+
+@jitable
+def _add_draws(draws: float, sizes: Any, shares: Any, chances: Any, before: Any) -> None:
+    """A fractional draw is made with that chance."""
     for draw in range(math.ceil(draws - 1e-9)):
         made = min(1.0, draws - draw)
-        for count in range(len(chances)):
-            before[count] = chances[count]
-            chances[count] *= 1 - made
+        _scale(chances, 1 - made, before)
         for index in range(len(sizes)):
-            # An index that cannot be negative lets the compiler take several values at a time.
-            size, share = max(0, int(sizes[index])), made * shares[index]
-            for count in range(len(chances) - size):
-                chances[count + size] += share * before[count]
-    total = 0.0
-    for chance in chances:
-        total += chance
+            _add_shifted(before, int(sizes[index]), made * shares[index], chances)
+
+
+@jitable
+def _add_orders(orders: float, sizes: Any, shares: Any, chances: Any, before: Any, added: Any) -> None:
+    _panjer(orders, sizes, shares, added)
+    _scale(chances, 0.0, before)
+    for count in range(len(chances)):
+        if before[count] > 0:
+            _add_shifted(added, count, before[count], chances)
+
+
+def _stays_within(is_poisson: bool, sizes: Any, shares: Any, stages: Any, room: Any) -> float:
+    """`stages` has a number of draws and a limit, in turns. Totals past a limit are dropped."""
+    width, total = len(room) // 3, 0.0
+    room[0] = 1.0
+    for stage in range(0, len(stages), 2):
+        count = int(stages[stage + 1] + 1e-9) + 1
+        chances, before = room[:count], room[width : width + count]
+        if is_poisson:
+            _add_orders(stages[stage], sizes, shares, chances, before, room[2 * width : 2 * width + count])
+        else:
+            _add_draws(stages[stage], sizes, shares, chances, before)
+        total = 0.0
+        for chance in chances:
+            total += chance
     return total
 
 
 @cache
-def recursions() -> dict[Callable[..., float], Callable[..., float]]:
-    """Compiled for the standard library's arrays, which are quicker to make than numpy's."""
+def recursions() -> Callable[..., float]:
+    """Compiled for the standard library's arrays where they will do: those are quicker to make."""
     floats = numba.typeof(array("d"))
-    signatures: dict[Callable[..., float], tuple[Any, ...]] = {
-        _panjer: (numba.float64, floats, floats, floats),
-        _convolution: (numba.float64, floats, floats, floats, floats),
-    }
-    return {
-        recursion: compiled(numba.njit, arguments, recursion).get_overload(arguments)
-        for recursion, arguments in signatures.items()
-    }
+    arguments = (numba.boolean, floats, floats, floats, numba.float64[::1])
+    entry: Callable[..., float] = compiled(numba.njit, arguments, _stays_within).get_overload(arguments)
+    return entry
 
 
 class Sizes:
-    """Whole quantities with their shares. A tail is None where its recursion is not the right method."""
+    """Whole quantities with their shares, drawn a given number of times or a Poisson number."""
 
-    def __init__(self, weights: Mapping[int, float]) -> None:
-        total = math.fsum(weights.values())
+    def __init__(self, weights: Mapping[int, float], is_poisson: bool) -> None:
+        total, self._is_poisson = math.fsum(weights.values()), is_poisson
         self._sizes = array("d", weights)
         self._shares = array("d", [weight / total for weight in weights.values()])
         self.mean = math.fsum(map(operator.mul, self._sizes, self._shares))
         squares = [(size - self.mean) ** 2 for size in weights]
         self.variance = math.fsum(map(operator.mul, squares, self._shares))
 
-    def poisson_total_above(self, quantity: float, orders: float) -> float | None:
-        """Of a Poisson number of draws, `orders` on average."""
-        if orders > _MOST_ORDERS or not (chances := self._room(quantity, passes=1)):
-            return None
-        return _rest(recursions()[_panjer](orders, self._sizes, self._shares, chances))
+    def ever_above(self, stages: Sequence[float]) -> float | None:
+        """The chance that the running total passes a limit. None where a table is the better method.
 
-    def total_above(self, quantity: float, draws: float) -> float | None:
-        if not (chances := self._room(quantity, passes=1 + draws / _DRAWS_PER_PASS)):
-            return None
-        return _rest(recursions()[_convolution](draws, self._sizes, self._shares, chances, chances[:]))
-
-    def poisson_chances(self, quantity: float, orders: float) -> "array[float] | None":
-        """Of each total from 0 to the quantity."""
-        if orders > _MOST_ORDERS or not (chances := self._room(quantity, passes=1)):
-            return None
-        recursions()[_panjer](orders, self._sizes, self._shares, chances)
-        return chances
-
-    def chances(self, quantity: float, draws: float) -> "array[float] | None":
-        if not (chances := self._room(quantity, passes=1 + draws / _DRAWS_PER_PASS)):
-            return None
-        recursions()[_convolution](draws, self._sizes, self._shares, chances, chances[:])
-        return chances
-
-    def _room(self, quantity: float, passes: float) -> "array[float] | None":
-        """Zeros for the chances from 0 to the quantity, unless filling them in takes too long."""
-        count = math.floor(quantity + 1e-9) + 1
+        `stages` has a number of further draws and a limit, in turns. Limits are 0 or more, and never fall.
+        """
+        draws, count = stages[::2], math.floor(stages[-1] + 1e-9) + 1
+        if self._is_poisson:
+            passes = len(draws) + (len(draws) - 1) * count / _DRAWS_PER_PASS / len(self._sizes)
+        else:
+            passes = len(draws) + sum(draws) / _DRAWS_PER_PASS
         steps = passes * (count + _STEPS_TO_START) * len(self._sizes)
-        if steps > _MOST_STEPS:
+        if steps > _MOST_STEPS * len(draws) or (self._is_poisson and max(draws) > _MOST_ORDERS):
             return None
         work.spend(500 + steps / 4)
-        return array("d", bytes(8 * count))
+        room = np.zeros(3 * count)
+        return _rest(recursions()(self._is_poisson, self._sizes, self._shares, array("d", stages), room))
 
 
 def _rest(chance: float) -> float:

@@ -1,14 +1,13 @@
 """The calculations on forecasts that Python calls, compiled on first use and kept on disk."""
 
 from collections.abc import Callable
-from functools import cache
-from typing import Any, NamedTuple
+from functools import cache, partial
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from app.inventory.arrays import Floats
-from app.inventory.compiling import compiled, fingerprint_of, jitable
+from app.inventory.compiling import entry_point, jitable
 from app.inventory.demand.curve import MEAN, NO_SPREADS, QUANTILES, VARIANCE, Curve, expected, tabulate
 from app.inventory.demand.quantiles import chance_above, moments
 from app.inventory.formulas.fractile import Goal, cheapest_log_odds, fill_tables, promised_log_odds
@@ -57,19 +56,7 @@ class Kernels(NamedTuple):
     solve_plans: Callable[[Floats, Floats, Goal, Floats], None]
 
 
-def _entry(function: Callable[..., Any], *examples: Any) -> Any:
-    fingerprint = fingerprint_of(*_SOURCES)
-
-    def call(arguments: Any) -> Any:
-        _ = fingerprint
-        return function(*arguments)
-
-    # The name picks the cache file.
-    call.__qualname__ = function.__name__
-    signature = (numba.typeof(examples),)
-    # The dispatcher would take longer to work out the types than most of these take to run.
-    entry = compiled(numba.njit, signature, call, nogil=True).get_overload(signature)
-    return lambda *arguments: entry(arguments)
+_entry = partial(entry_point, _SOURCES)
 
 
 @cache

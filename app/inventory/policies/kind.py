@@ -58,6 +58,10 @@ class Policy(Model):
         """The reorder point, or the position at which the regular rule acts as if it had one."""
         return float(getattr(self, "reorder_point", self.full_position() - (self.batch() or 1)))
 
+    def effort(self) -> float:
+        """How long the emergency rule takes with these parameters, relative to the kind's `rule_cost`."""
+        return 1.0
+
     def buffer_target(self) -> float:
         return 0.0
 
@@ -98,6 +102,7 @@ class Situation(NamedTuple):
     terms: Terms
     state: State
     advice: Advice
+    policy: Policy
 
     def span(self, time: float) -> str:
         amount, unit = figure(time), self.item.time_unit
@@ -112,6 +117,10 @@ class Side:
 
     rule: Rule
     explain: Callable[[Situation], str]
+    live: Rule | None = None
+    """The same rule in a form that answers a single snapshot sooner."""
+    notices: Callable[[Situation], list[Notice]] | None = None
+    """What a live decision should say of how its advice was made."""
 
 
 @dataclass(frozen=True)
@@ -205,6 +214,8 @@ class Kind(Generic[P]):
     """Whether unmet demand always waits, because the emergency source serves it."""
     lookup: Callable[[Item, P, Live | None], Lookup] | None = None
     """The rule's table. A live decision needs it for one state only; the simulator needs all."""
+    regular_looks_up: bool = False
+    """Whether the regular rule reads that table too."""
     schedule: Callable[[Item, P, Curve, int], Lookup] | None = None
     """For a kind that follows the forecast: both rules' table, for this many reviews."""
     with_emergency: "Kind[P] | None" = None

@@ -1,19 +1,17 @@
-"""(R, Q) with emergency orders that minimise the expected future cost (after Axsäter, 2007).
+"""(R, Q) with emergency orders that minimise the expected future cost (after Axsäter, 2007 and 2014)."""
 
-The rule orders the q that would be best if no further emergency order followed:
-
-    Ke·(1 if q > 0) + e·q + ∫ from Le to L of g(t, xₜ + q) dt + V(position + q)
-"""
-
-import math
+from collections.abc import Hashable
+from threading import Lock
 from typing import Annotated, Literal
 
+from cachetools import LRUCache, cached
 from pydantic import Field
 
 from app.inventory.demand.models import OrderedDemand
 from app.inventory.errors import InputError
 from app.inventory.fields import Amount
 from app.inventory.formulas.future_cost import future_costs
+from app.inventory.formulas.waits import with_waits
 from app.inventory.item import Item
 from app.inventory.policies import examples
 from app.inventory.policies.batch import (
@@ -29,13 +27,14 @@ from app.inventory.policies.batch import (
 from app.inventory.policies.kind import Kind, Knob, Live, Side, Situation, Space
 from app.inventory.policies.options import SolveOptions
 from app.inventory.results import figure
-from app.inventory.rules.lookup import row_at, value_at
-from app.inventory.rules.pipeline import emergency_position, lost_until
-from app.inventory.rules.quantities import batches_needed, gain_per_unit, no_advice, orderable
-from app.inventory.rules.state import Advice, Lookup, Parameters, State, Terms, compilable
+from app.inventory.rules.live import natively
+from app.inventory.rules.lookahead import advice_from, order_cheapest_future, smallest_order, weigh_futures
+from app.inventory.rules.state import Advice, Lookup, Parameters, State, Terms
 
-_TRIALS = 512
-_MOST_ROUNDS = 16
+# As compiled, thousands of quantities take about as long as this many passes in Python.
+_TRIALS = 40
+_REMEMBERED_BYTES = 64 * 2**20
+_weigh = natively(weigh_futures)
 
 
 class RQLookahead(BatchPolicy):
@@ -48,9 +47,20 @@ class RQLookahead(BatchPolicy):
     Below 1, it allows for the later emergency orders that would cut a shortage short.
     """
 
+    waiting: Annotated[bool, Field(exclude_if=lambda waiting: not waiting)] = False
+    """Order now only if that is expected to be cheaper than deciding a few reviews later."""
+
+    def effort(self) -> float:
+        return 1.6 if self.waiting else 1.0
+
     def check(self, item: Item) -> None:
         _require_poisson_family(item)
         _ = item.holding
+
+
+class LookaheadOptions(SolveOptions):
+    waiting: bool | None = None
+    """Whether the rule may wait until more is known. By default both are tried."""
 
 
 def _require_poisson_family(item: Item) -> None:
@@ -61,123 +71,57 @@ def _require_poisson_family(item: Item) -> None:
         )
 
 
-@compilable
-def _cost_until_lead_time(extra: float, terms: Terms, state: State) -> tuple[float, float]:
-    """∫ g(t, xₜ + extra) dt from Le to L, and a lower bound on it: the holding cost of the mean level."""
-    lookup, supply, start = terms.lookup, state.level + extra, terms.emergency_lead_time
-    cost = held = 0.0
-    for index in range(len(state.orders) + 1):
-        last = index == len(state.orders) or state.orders[index].due - state.now >= terms.lead_time
-        end = terms.lead_time if last else state.orders[index].due - state.now
-        if end > start:
-            cost += value_at(lookup, row_at(lookup, end), supply) - value_at(
-                lookup, row_at(lookup, start), supply
-            )
-            held += (supply - terms.mean * (start + end) / 2) * (end - start)
-            start = end
-        if last:
-            break
-        supply += state.orders[index].quantity
-    return cost, terms.holding * held
-
-
-@compilable
-def _cost_afterwards(position: float, row: int, parameters: Parameters, terms: Terms) -> float:
-    """V(position), by the table row of V without its order costs, or the row of its least from here up."""
-    reorder_point, quantity = parameters[:2]
-    after_ordering = position + quantity * batches_needed(position, reorder_point, quantity)
-    return value_at(terms.lookup, (row, row, 0.0), after_ordering) - terms.order_cost * position / quantity
-
-
-@compilable
-def _future_cost(quantity: float, parameters: Parameters, terms: Terms, state: State) -> tuple[float, float]:
-    """The expected cost of ordering this quantity, and a bound that also holds for larger ones."""
-    until, least_until = _cost_until_lead_time(quantity, terms, state)
-    price = terms.emergency_order_cost + terms.premium * quantity if quantity > 0 else 0.0
-    position, rows = state.position + quantity, len(terms.lookup.times)
-    lowest_reachable = max(position, math.floor(parameters[0]) + 1.0)
-    least_after = _cost_afterwards(lowest_reachable, rows + 1, parameters, terms)
-    least_after += terms.order_cost * (lowest_reachable - position) / parameters[1]
-    least_after += gain_per_unit(terms, parameters[1]) * position
-    after = _cost_afterwards(position, rows, parameters, terms)
-    return price + until + after, price + least_until + least_after
-
-
-@compilable
-def _without_losses(terms: Terms, state: State) -> State:
-    """The tables let all demand wait, so what is lost before an emergency order could come is given back."""
-    lost = lost_until(terms.emergency_lead_time, terms, state)[0]
-    return State(
-        state.now,
-        state.level + lost,
-        state.position + lost,
-        state.orders,
-        state.buffer_on_hand,
-        state.recent_rate,
-        state.last_emergency,
-        state.since_review,
-    )
-
-
-@compilable
-def order_cheapest_future(parameters: Parameters, terms: Terms, given: State) -> Advice:
-    lookup = terms.lookup
-    if not len(lookup.times) or given.last_emergency >= given.now - terms.instant:
-        return no_advice()
-    state = _without_losses(terms, given)
-    step = terms.emergency_multiple * max(1, math.ceil(1 / terms.emergency_multiple - 1e-9))
-    smallest = orderable(step, terms.emergency_min_quantity, terms.emergency_multiple, math.inf)
-    # With this much stock in sight of the emergency source, the table's last column, nothing runs short.
-    useful = lookup.lowest + lookup.values.shape[1] - emergency_position(terms, state)
-    count = math.floor((min(max(useful, smallest), terms.capacity) - smallest) / step + 1e-9) + 1
-    best, least = 0.0, _future_cost(0.0, parameters, terms, state)[0]
-    # A deep backlog offers millions of quantities. Apart from a ripple of the batches the cost is convex in
-    # them, so each round tries a few, and the next looks more closely around the cheapest.
-    first, end = 0, count
-    for _ in range(_MOST_ROUNDS):
-        stride, centre, lowest = max(1, (end - first + _TRIALS - 1) // _TRIALS), first, math.inf
-        for index in range(first, end, stride):
-            quantity = smallest + index * step
-            cost, bound = _future_cost(quantity, parameters, terms, state)
-            if cost < lowest:
-                centre, lowest = index, cost
-            if cost < least - 1e-9 * abs(least):
-                best, least = quantity, cost
-            if bound >= least:
-                break
-        if stride == 1:
-            break
-        first, end = max(0, centre - _TRIALS // 16 * stride), min(count, centre + _TRIALS // 16 * stride)
-    return Advice(best, best, -1)
+def _order_now(parameters: Parameters, terms: Terms, state: State) -> Advice:
+    return advice_from(_weigh(parameters, terms, state))
 
 
 def _explain(seen: Situation) -> str:
-    terms, state, quantity = seen.terms, _without_losses(seen.terms, seen.state), seen.advice.quantity
+    terms, state = seen.terms, seen.state
     if not len(terms.lookup.times):
         return "No demand is expected"
     if state.last_emergency >= state.now - terms.instant:
         return "An emergency order was placed at this very moment"
-    tried = quantity or orderable(1.0, terms.emergency_min_quantity, terms.emergency_multiple, math.inf)
+    best, saving, saving_later = _weigh(seen.parameters, terms, state)
+    tried = best or smallest_order(terms)
     price = terms.emergency_order_cost + terms.premium * tried
-    without, having = (_future_cost(amount, seen.parameters, terms, state)[0] for amount in (0.0, tried))
-    verdict = (
-        "the best balance of any quantity" if quantity else "and no quantity on offer does better than none"
-    )
+    verdict = "the best balance of any quantity" if best else "and no quantity on offer does better than none"
+    if best and not seen.advice.quantity:
+        verdict = (
+            f"which saves {figure(saving)}, but waiting until more is known is expected to save at least "
+            f"{figure(saving_later)}"
+        )
     return (
         f"An emergency order of {figure(tried)} costs {figure(price)} extra and changes the expected "
-        f"holding, ordering and shortage cost by {figure(having - price - without)}, {verdict}"
+        f"holding, ordering and shortage cost by {figure(-saving - price)}, {verdict}"
     )
 
 
-def _lookup(item: Item, policy: RQLookahead, live: Live | None) -> Lookup:
+def _table(item: Item, policy: RQLookahead) -> Lookup:
     weight = policy.shortage_weight
     seen = item.model_copy(
         update={"backorder_cost": weight * item.backorder, "shortage_cost": weight * item.shortage}
     )
-    return future_costs(seen, policy.reorder_point, policy.order_quantity, policy.penalty)
+    table = future_costs(seen, policy.reorder_point, policy.order_quantity, policy.penalty)
+    return with_waits(item, table) if policy.waiting else table
 
 
-def _space(item: Item, options: SolveOptions) -> Space[RQLookahead]:
+def _what_the_table_depends_on(item: Item, policy: RQLookahead) -> Hashable:
+    costs = item.holding, item.backorder, item.shortage, item.regular.order_cost, item.premium
+    times = item.regular.lead_time, item.emergency_source.lead_time, item.review_period
+    return item.demand.model_dump_json(), costs, times, policy
+
+
+_remembered_table = cached(
+    LRUCache(_REMEMBERED_BYTES, lambda table: table.values.nbytes + 1000), _what_the_table_depends_on, Lock()
+)(_table)
+
+
+def _lookup(item: Item, policy: RQLookahead, live: Live | None) -> Lookup:
+    """An item is decided again and again, while the tuner asks once for each of many policies."""
+    return _remembered_table(item, policy) if live else _table(item, policy)
+
+
+def _space(item: Item, options: LookaheadOptions) -> Space[RQLookahead]:
     _require_poisson_family(item)
     plain = lowered(item, starting_batch(item)) + [rarely_regular(item) for _ in fast_source_only(item)]
     knobs, rules = batch_knobs(item), list[dict[str, float]]()
@@ -188,9 +132,11 @@ def _space(item: Item, options: SolveOptions) -> Space[RQLookahead]:
         unit_cost = item.premium + item.holding * item.regular.lead_time
         knobs.append(Knob("penalty", 0.8, low=1e-6, ratio=True))
         rules += [{"penalty": worth * unit_cost} for worth in (2, 8)]
-    return Space(
-        [RQLookahead(kind="rq_lookahead", **start, **rule) for start in plain for rule in rules], knobs
-    )
+    starts = [RQLookahead(kind="rq_lookahead", **start, **rule) for start in plain for rule in rules]
+    patient = [start.model_copy(update={"waiting": True}) for start in starts]
+    if options.waiting is None:
+        return Space([*starts, *patient[:: len(rules)]], knobs)
+    return Space(patient if options.waiting else starts, knobs)
 
 
 KIND = Kind(
@@ -206,10 +152,11 @@ KIND = Kind(
     },
     idle=NO_STOCK,
     regular=BATCHES,
-    emergency=Side(order_cheapest_future, _explain),
+    emergency=Side(order_cheapest_future, _explain, live=_order_now),
     emergency_first=True,
     lookup=_lookup,
-    trials=4 * _TRIALS,
+    trials=_TRIALS,
     rule_cost=5.0,
+    options=LookaheadOptions,
     space=_space,
 )

@@ -81,6 +81,8 @@ class Terms(NamedTuple):
     capacity: float
     premium: float
     holding: float
+    backorder: float
+    shortage: float
     buffer_lead_time: float
     review_period: float
     review_step: float
@@ -122,6 +124,8 @@ def terms_of(item: Item, review_period: float, lookup: Lookup = NO_LOOKUP) -> Te
         emergency.capacity if emergency and emergency.capacity is not None else math.inf,
         item.premium if emergency else 0,
         item.holding if has_holding else 0,
+        item.backorder,
+        item.shortage,
         item.buffer.lead_time if item.buffer else 0,
         review_period,
         item.review_step(review_period) if review_period else 0,

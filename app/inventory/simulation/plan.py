@@ -158,7 +158,11 @@ class Plan:
             pause = self.review_step if kind.acts_between_reviews else self.review_period
             asked = 1 / pause / self.event_rate if pause else 1.0
             weight += (
-                asked * (1.2 + open_orders / 20) * kind.rule_cost * (1.5 if item.regular.lead_time_sd else 1)
+                asked
+                * (1.2 + open_orders / 20)
+                * kind.rule_cost
+                * policy.effort()
+                * (1.5 if item.regular.lead_time_sd else 1)
             )
         return weight
 

@@ -9,6 +9,7 @@ from app.inventory.demand.tails import recursions
 from app.inventory.formulas.compiled import kernels as forecast_kernels
 from app.inventory.policies.kind import Policy, never
 from app.inventory.policies.registry import KINDS
+from app.inventory.rules.live import PREPARATIONS
 from app.inventory.simulation.compiled import compiled_rule, engine, kernels
 from app.inventory.simulation.plan import Plan
 from app.inventory.simulation.runner import Records, Runner
@@ -33,6 +34,8 @@ def warm_up() -> None:
     kernels()
     recursions()
     forecast_kernels()
+    for prepare in PREPARATIONS:
+        prepare()
     for kind in KINDS.values():
         emergency = (kind.with_emergency or kind).emergency
         compiled_rule(emergency.rule if emergency else never)
