@@ -8,3 +8,4 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 # One number or an array of them. numpy's stubs cannot follow a function that keeps its argument's shape.
 Values = Any
+Indices = NDArray[np.int32]

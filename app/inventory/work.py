@@ -77,6 +77,18 @@ class metered:  # noqa: N801
 
 
 @contextmanager
+def limited(operations: float) -> Iterator[None]:
+    """Let the enclosed work spend at most this much of what is left."""
+    active = meter()
+    allowed, active.allowed = active.allowed, min(active.allowed, active.spent + operations)
+    try:
+        with metered(active):
+            yield
+    finally:
+        active.allowed = allowed
+
+
+@contextmanager
 def stage(start: float, end: float) -> Iterator[None]:
     """Let the enclosed work's progress fill the part from `start` to `end` of the current stage."""
     active = meter()

@@ -15,7 +15,7 @@ from app.inventory.formulas.schedule import Spans, fill_rows
 from app.inventory.formulas.stockouts import follow
 
 _SOURCES = (
-    *("demand/quantiles.py", "demand/curve.py", "rules/phased.py"),
+    *("demand/quantiles.py", "demand/curve.py", "rules/phased.py", "rules/projected.py"),
     *("formulas/schedule.py", "formulas/fractile.py", "formulas/stockouts.py", "formulas/compiled.py"),
 )
 

@@ -27,6 +27,12 @@ class Evaluation(Model):
     """For (R, Q) with a target: h·S/(1 − S), the backorder cost at which its ready rate S is cheapest."""
     consistent_cost: float | None = None
     """For the published buffer model: the same policy's cost, counted consistently."""
+    cost_lower_bound: float | None = None
+    """For `optimal`: no policy costs less than this."""
+    cost_upper_bound: float | None = None
+    """For `optimal`: the least cost is at most this."""
+    states: int | None = None
+    """For `optimal`: the size of its table."""
     simulated: Performance | None = None
     """Where a short simulation contradicts an approximate formula: what the policy really does."""
     if_decided_daily: Performance | None = None

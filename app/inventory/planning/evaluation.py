@@ -12,7 +12,7 @@ from app.inventory.item import Item
 from app.inventory.planning.answers import Evaluation, Run, Simulation
 from app.inventory.planning.practice import caveats
 from app.inventory.planning.second_opinion import differences, disagreement, short_run
-from app.inventory.policies.kind import SIMULATION, Kind, Policy
+from app.inventory.policies.kind import SIMULATION, Assessment, Kind, Policy
 from app.inventory.policies.options import EvaluateOptions, RunOptions, SimulateOptions
 from app.inventory.policies.registry import kind_of
 from app.inventory.results import (
@@ -97,7 +97,14 @@ def _with(found: _E, fields: dict[str, Any], warnings: list[Notice]) -> _E:
     return found.model_copy(update={**fields, "warnings": distinct([*found.warnings, *warnings])})
 
 
-def assess(item: Item, policy: Policy, method: str, options: RunOptions, insist: bool = False) -> Evaluation:
+def assess(
+    item: Item,
+    policy: Policy,
+    method: str,
+    options: RunOptions,
+    insist: bool = False,
+    known: Assessment | None = None,
+) -> Evaluation:
     """By the method if it applies; otherwise by simulation, unless the caller insists."""
     kind = kind_of(policy)
     if not item.demand.mean:
@@ -110,7 +117,7 @@ def assess(item: Item, policy: Policy, method: str, options: RunOptions, insist:
                 "options.holding_in_transit", "Only simulation charges holding on goods in transit"
             )
         formula = kind.formulas[method]
-        found = formula.assess(item, policy)
+        found = known or formula.assess(item, policy)
     except NotApplicableError as reason:
         if insist:
             raise

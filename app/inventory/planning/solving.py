@@ -69,7 +69,7 @@ def _by_method(
         return solution(item, best.policy, best.evaluation, method, warnings).model_copy(
             update={"frontier": frontier}
         )
-    claimed = assess(item, proposal.policy, solver.formula, options)
+    claimed = assess(item, proposal.policy, solver.formula, options, known=proposal.assessment)
     if isinstance(proposal.policy, TimePhased):
         return _onto_target(item, proposal.policy, claimed, method, options, warnings)
     evaluation = verified(item, proposal.policy, claimed, options, insist=options.method == "exact")

@@ -77,3 +77,24 @@ STEADY_SELLER: dict[str, Any] = {
     "holding_cost": 0.1,
     "shortage_cost": 40,
 }
+
+# From the test bed of Zipkin (2008).
+WEEKLY_LOST_SALES = {
+    "time_unit": "week",
+    "demand": {"distribution": "poisson", "mean": 5},
+    "regular": {"lead_time": 2},
+    "holding_cost": 1,
+    "shortage_cost": 9,
+    "unmet_demand": "lost",
+    "review_period": 1,
+    "costing": "period_end",
+}
+EITHER_SOURCE = {
+    "demand": {"distribution": "negative_binomial", "mean": 4, "sd": 4},
+    "regular": {"lead_time": 6, "unit_cost": 40, "order_cost": 10},
+    "emergency": {"lead_time": 1, "unit_cost": 40, "order_cost": 60},
+    "holding_cost": 0.2,
+    "backorder_cost": 8,
+    "review_period": 7,
+    "costing": "over_time",
+}

@@ -144,6 +144,8 @@ class Formula(Generic[P]):
 class Proposal(Generic[P]):
     policy: P
     warnings: Sequence[Notice] = ()
+    assessment: Assessment | None = None
+    """By the solver's formula, where solving has worked it out already."""
 
 
 @dataclass(frozen=True)
@@ -201,6 +203,8 @@ class Kind(Generic[P]):
     """A request for `/v1/solve/{kind}` that runs as it stands."""
     idle: dict[str, Any]
     """The parameters of a policy that holds no stock, for an item without demand."""
+    on_paper: bool = True
+    """Whether a buyer can follow the rule without a computer."""
     special_case_of: str | None = None
     """A kind that can do all that this one can, so that a recommendation need not try it."""
 
@@ -227,14 +231,23 @@ class Kind(Generic[P]):
     rule_cost: float = 1.0
     """How long the emergency rule takes, relative to a simple one. Simulation budgets allow for it."""
 
+    regular_cost: float = 0.0
+    """What the regular rule takes beyond a simple one, in events of a plain simulation."""
+    simulated: bool = True
+    """False for a kind that plans a single period."""
+
     options: type[SolveOptions] = SolveOptions
+    options_in_contest: Callable[[Item], Mapping[str, Any]] = lambda item: {}
+    """The options with which a recommendation solves it."""
+    require_promise: Callable[[Item], None] = lambda item: None
+    """Raises InputError for an item on which the kind has no hope of winning a recommendation."""
     solvers: Mapping[str, Solver[P]] = field(default_factory=dict)
     defaults: Sequence[str] = ()
     """The methods tried when none is named: the first that applies answers. Else the first solver."""
     formulas: Mapping[str, Formula[P]] = field(default_factory=dict)
     """The first is the default for evaluation; without one that applies, the policy is simulated."""
     space: Callable[[Item, Any], Space[P]] | None = None
-    """What the method `tuned` searches. None for a kind that cannot be simulated."""
+    """What the method `tuned` searches. None for a kind without that method."""
 
     @property
     def name(self) -> str:
@@ -242,13 +255,9 @@ class Kind(Generic[P]):
         return name
 
     @property
-    def simulated(self) -> bool:
-        return self.space is not None
-
-    @property
     def methods(self) -> list[str]:
         """Every way to solve, the default first."""
-        return list(dict.fromkeys([*self.defaults, *self.solvers, *([TUNED] if self.simulated else [])]))
+        return list(dict.fromkeys([*self.defaults, *self.solvers, *([TUNED] if self.space else [])]))
 
     def loses_demand(self, item: Item) -> bool:
         return item.unmet_demand == "lost" and not self.buys_shortages

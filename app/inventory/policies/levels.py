@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 from app.inventory import search
 from app.inventory.arrays import Values
-from app.inventory.errors import NotApplicableError
+from app.inventory.errors import InputError, NotApplicableError
 from app.inventory.fields import Number
 from app.inventory.formulas import assumptions, batches
 from app.inventory.formulas.batch_search import cheapest_position
 from app.inventory.formulas.exposure import Exposure
 from app.inventory.formulas.lots import lattice
 from app.inventory.formulas.objective import goal, require_reason_to_stock
-from app.inventory.item import Item
+from app.inventory.item import LONGEST_YEARS, Item
 from app.inventory.policies.kind import Assessment, Policy, Side, Situation
 from app.inventory.results import Performance, figure, notice, performance_of
 from app.inventory.rules.quantities import at_most, regular_order
@@ -28,6 +28,18 @@ class LevelPolicy(Policy):
 
     def full_position(self) -> float:
         return self.order_up_to
+
+
+def longest_period(item: Item) -> float:
+    return LONGEST_YEARS * 365 * item.day
+
+
+def require_period(item: Item, period: float) -> None:
+    """For a policy that has a review period of its own."""
+    if not item.minute <= period <= longest_period(item):
+        raise InputError(
+            "policy.review_period", f"Must be from a minute to {longest_period(item):g} {item.time_unit}s"
+        )
 
 
 @compilable

@@ -20,6 +20,7 @@ from app.inventory.formulas.lots import lattice
 from app.inventory.item import Item, Measure
 from app.inventory.policies import examples
 from app.inventory.policies.batch import compared, point_knob, spread, starting_batch
+from app.inventory.policies.caps import CapOptions, CappedPolicy, cap_in_contest, require_no_cap, with_caps
 from app.inventory.policies.kind import (
     TUNED,
     Assessment,
@@ -32,15 +33,13 @@ from app.inventory.policies.kind import (
     Solver,
     Space,
 )
-from app.inventory.policies.levels import LevelPolicy
-from app.inventory.policies.options import SolveOptions
 from app.inventory.policies.rq import EXACT
 from app.inventory.results import figure, performance_of
 from app.inventory.rules.quantities import at_most, no_advice, regular_order
 from app.inventory.rules.state import Advice, Parameters, State, Terms, compilable
 
 
-class MinMax(LevelPolicy):
+class MinMax(CappedPolicy):
     kind: Literal["min_max"]
     reorder_point: Number
     """s: order when the position is at or below it."""
@@ -52,15 +51,15 @@ class MinMax(LevelPolicy):
         return self
 
     def numbers(self) -> Sequence[float]:
-        return self.order_up_to, self.reorder_point
+        return self.order_up_to, self.reorder_point, self.cap or math.inf
 
 
 @compilable
 def refill(parameters: Parameters, terms: Terms, state: State) -> Advice:
-    level, reorder_point = parameters[:2]
+    level, reorder_point, cap = parameters[:3]
     if not at_most(state.position, reorder_point):
         return no_advice()
-    return regular_order(level - state.position, terms, math.inf)
+    return regular_order(level - state.position, terms, cap)
 
 
 def _explain(seen: Situation) -> str:
@@ -111,6 +110,7 @@ class _Renewal:
 
 
 def _assess(item: Item, policy: MinMax) -> Assessment:
+    require_no_cap(policy.cap, "policy.cap")
     renewal, level = _Renewal(item), math.ceil(policy.order_up_to - 1e-9)
     gap = max(1, level - math.floor(policy.reorder_point + 1e-9))
     if search.round_up(gap, renewal.step) < item.regular.min_quantity:
@@ -139,8 +139,9 @@ def _assess(item: Item, policy: MinMax) -> Assessment:
     return Assessment(performance, assumptions.of_exact_model(item))
 
 
-def _solve(item: Item, options: SolveOptions) -> Proposal[MinMax]:
+def _solve(item: Item, options: CapOptions) -> Proposal[MinMax]:
     """Try every S for one S − s after another, adding a position to running sums each time."""
+    require_no_cap(options.cap, "options.cap")
     renewal = _Renewal(item)
     exposure, step, regular = renewal.exposure, renewal.step, item.regular
     narrowest = max(1, math.ceil(max(regular.min_quantity, regular.order_quantity or 0) / step - 1e-9))
@@ -177,14 +178,14 @@ def _solve(item: Item, options: SolveOptions) -> Proposal[MinMax]:
     return Proposal(MinMax(kind="min_max", reorder_point=point, order_up_to=float(best[2])))
 
 
-def _space(item: Item, options: SolveOptions) -> Space[MinMax]:
+def _space(item: Item, options: CapOptions) -> Space[MinMax]:
     point, quantity = starting_batch(item).values()
     starts = [
         MinMax(kind="min_max", reorder_point=point, order_up_to=point + share * quantity)
         for share in (1, 0.6)
     ]
     gap = Knob("order_up_to", max(spread(item), quantity / 3), item.unit, item.unit, above="reorder_point")
-    return Space(starts, [point_knob(item), gap])
+    return with_caps(Space(starts, [point_knob(item), gap]), item, options)
 
 
 KIND = Kind(
@@ -197,6 +198,8 @@ KIND = Kind(
     example={"item": examples.STEADY_SELLER},
     idle={"reorder_point": -1, "order_up_to": 0},
     regular=Side(refill, _explain),
+    options=CapOptions,
+    options_in_contest=cap_in_contest,
     solvers={"exact": Solver(_solve, "exact")},
     defaults=("exact", TUNED),
     formulas={"exact": Formula(_assess, f"Demand in whole units. {EXACT.assumptions}", EXACT.exact)},

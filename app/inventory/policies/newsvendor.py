@@ -107,6 +107,7 @@ KIND = Kind(
         }
     },
     idle={"order_quantity": 0},
+    simulated=False,
     regular=Side(top_up, _explain),
     solvers={"exact": Solver(_solve, "exact")},
     formulas={"exact": Formula(_assess, "One selling period of one time unit, and no second order.")},

@@ -16,8 +16,11 @@ from app.inventory.policies import (
     eoq,
     min_max,
     newsvendor,
+    optimal,
     order_up_to,
+    order_up_to_either,
     periodic_emergency,
+    projected_stock,
     rq,
     rq_buffer,
     rq_expedite,
@@ -26,6 +29,7 @@ from app.inventory.policies import (
     rq_lost_sales,
     rq_run_out,
     rq_rush,
+    rq_state_dependent,
     time_phased,
     two_reorder_points,
 )
@@ -52,6 +56,10 @@ _ALL: list[Kind[Any]] = [
     eoq.KIND,
     newsvendor.KIND,
     time_phased.KIND,
+    projected_stock.KIND,
+    rq_state_dependent.KIND,
+    order_up_to_either.KIND,
+    optimal.KIND,
 ]
 
 KINDS = {kind.name: kind for kind in _ALL}

@@ -157,6 +157,7 @@ KIND = Kind(
     lookup=_lookup,
     trials=_TRIALS,
     rule_cost=5.0,
+    on_paper=False,
     options=LookaheadOptions,
     space=_space,
 )

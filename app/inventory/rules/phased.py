@@ -12,6 +12,7 @@ from app.inventory.arrays import Floats
 from app.inventory.compiling import jitable
 from app.inventory.demand.curve import MEAN, QUANTILES, TABLE_WIDTH, VARIANCE
 from app.inventory.demand.quantiles import quantile_at
+from app.inventory.rules.projected import capped
 from app.inventory.rules.quantities import at_most, ceiling, emergency_order, no_advice, regular_order
 from app.inventory.rules.state import Advice, Parameters, State, Terms, compilable
 
@@ -67,21 +68,6 @@ def _demand_by(time: float, terms: Terms, row: Floats) -> tuple[float, float]:
 
 
 @jitable
-def _capped(mean: float, variance: float, cap: float) -> tuple[float, float]:
-    """The mean and variance of min(X, cap), for a lognormal X."""
-    if cap <= 0 or mean <= 0 or variance <= 1e-12 * mean * mean:
-        return min(mean, cap), 0.0
-    if cap > mean + 12 * math.sqrt(variance):
-        return mean, variance
-    width = math.sqrt(2 * math.log1p(variance / (mean * mean)))
-    place = -math.log(cap / mean) / width - width / 4
-    above = 1 - math.erfc(place) / 2
-    first = mean * math.erfc(place + width / 2) / 2 + cap * above
-    second = (mean * mean + variance) * math.erfc(place + width) / 2 + cap * cap * above
-    return first, max(0.0, second - first * first)
-
-
-@jitable
 def relief(end: float, floor: float, terms: Terms, state: State, row: Floats) -> tuple[float, float]:
     """How much of the demand until `end`, and of its variance, today's stock and orders never have to bear.
 
@@ -102,7 +88,7 @@ def relief(end: float, floor: float, terms: Terms, state: State, row: Floats) ->
             later = ceiling((time - terms.emergency_lead_time) / terms.review_period) - 1
             if floor != NEVER and later > 0:
                 cap = min(cap, max(supply - floor, mean - later * terms.capacity))
-            borne, spread = _capped(borne, spread, cap)
+            borne, spread = capped(borne, spread, cap)
         if last:
             break
         supply += state.orders[index].quantity

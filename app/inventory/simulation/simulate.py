@@ -7,6 +7,7 @@ import numpy as np
 from app.inventory import work
 from app.inventory.demand.tails import recursions
 from app.inventory.formulas.compiled import kernels as forecast_kernels
+from app.inventory.optimum.kernels import kernels as programme_kernels
 from app.inventory.policies.kind import Policy, never
 from app.inventory.policies.registry import KINDS
 from app.inventory.rules.live import PREPARATIONS
@@ -34,6 +35,7 @@ def warm_up() -> None:
     kernels()
     recursions()
     forecast_kernels()
+    programme_kernels()
     for prepare in PREPARATIONS:
         prepare()
     for kind in KINDS.values():

@@ -30,8 +30,10 @@ class Candidate(Model):
     half_width: Performance | None
     """Of the 95% intervals; null for exact figures."""
     method: str
-    """What chose the policy: `exact`, `tuned`, or `active` for a stored item's policy."""
+    """What chose the policy: `exact`, `tuned`, `value_iteration`, or `active` for a stored item's policy."""
     meets_target: bool
+    optimality_gap: float | None = None
+    """The fraction by which it costs more than `optimal_cost`. Null where that is not known."""
 
 
 class Skipped(Model):
@@ -63,6 +65,12 @@ class Recommendation(Model):
     """Exact, or from random streams that the search never saw."""
     half_width: Performance | None
     method: str
+    optimality_gap: float | None = None
+    optimal_cost: float | None = None
+    """The least that any ordering from the item's sources can cost, where the programme could be solved.
+
+    Under a service target it is a lower bound, so the gaps may be overstated.
+    """
     baseline: Candidate
     """The best single-source policy."""
     saving: float

@@ -7,12 +7,19 @@ from app.inventory import work
 from app.inventory.item import Item
 from app.inventory.planning.evaluation import target_missed
 from app.inventory.planning.recommendation.answers import RecommendOptions, Skipped
-from app.inventory.planning.recommendation.eligibility import BASELINE, entrants, solve_options
+from app.inventory.planning.recommendation.eligibility import (
+    BASELINE,
+    OPERATIONS_PER_EVENT,
+    entrants,
+    solve_options,
+)
+from app.inventory.planning.recommendation.yardstick import CLOSE_ENOUGH, Yardstick
 from app.inventory.planning.tuning.confirmation import (
     Tuned,
     choice_of,
     confirmation_plan,
     run_fresh,
+    saving,
     settle,
     settling_plan,
 )
@@ -21,15 +28,18 @@ from app.inventory.planning.tuning.race import Result, race
 from app.inventory.planning.tuning.tune import BUDGETS
 from app.inventory.policies.kind import Policy
 from app.inventory.policies.options import RunOptions
+from app.inventory.policies.projected_stock import ProjectedStock
+from app.inventory.policies.registry import kind_of
 from app.inventory.policies.rq import RQ
 from app.inventory.simulation.plan import Plan, outline
-from app.inventory.simulation.statistics import ratio, total_costs
 
 # Shares of the budget.
 _RACE = 0.68
 _CONFIRMATION = 0.12
 _AIMING = 0.04
 _OTHERS = 0.04
+# Where the optimum is known, the race only has to find out whether a rule comes close to it.
+_BESIDE_AN_OPTIMUM, _LEAST_BESIDE_AN_OPTIMUM = 0.7, 0.3
 # A side that is further behind the other is not worth putting right on its target.
 _CONTENDS = 0.01
 # Beyond these, only a policy that is clearly cheaper gets a long run.
@@ -47,6 +57,9 @@ class Contest:
     """The best policy with an emergency rule."""
     others: list[Tuned]
     skipped: list[Skipped]
+    yardstick: Yardstick | None = None
+    preferred: Tuned | None = None
+    """The winner, where the optimum has settled that."""
 
     def meets_target(self, entry: Tuned) -> bool:
         return not target_missed(self.item, entry.evaluation)
@@ -59,32 +72,27 @@ class Contest:
         comparable = entry.policy.period(self.item) == self.item.review_period
         if not (comparable and displaces(self.item, self.options, entry, self.winner)):
             return self
-        if not entry.has_emergency_rule:
-            return replace(self, baseline=entry, others=[self.baseline, *self.others])
-        return replace(self, challenger=entry, others=[*filter(None, [self.challenger]), *self.others])
+        return self.won_by(entry)
+
+    def won_by(self, entry: Tuned) -> "Contest":
+        side = "challenger" if entry.has_emergency_rule else "baseline"
+        others = [one for one in (getattr(self, side), *self.others) if one and one is not entry]
+        return replace(self, others=others, preferred=entry, **{side: entry})  # type: ignore[arg-type]
+
+    @property
+    def entries(self) -> list[Tuned]:
+        return [entry for entry in (self.baseline, self.challenger, *self.others) if entry]
 
     @property
     def winner(self) -> Tuned:
+        if self.preferred:
+            return self.preferred
         challenger = self.challenger
         return (
             challenger
             if challenger and displaces(self.item, self.options, challenger, self.baseline)
             else self.baseline
         )
-
-
-def saving(item: Item, options: RunOptions, entry: Tuned, against: Tuned) -> tuple[float, float]:
-    """The saving per time unit and its half-width, which is narrower for runs on the same demand."""
-    amount = against.cost - entry.cost
-    if entry.totals is not None and against.totals is not None and entry.met_the_demand_of(against):
-        ours, theirs = (
-            total_costs(item, one.policy, totals, options.holding_in_transit)
-            for one, totals in ((entry, entry.totals), (against, against.totals))
-        )
-        return amount, ratio(theirs - ours, entry.totals["time"])[1]
-    return amount, math.hypot(
-        *(one.evaluation.half_width.cost for one in (entry, against) if one.evaluation.half_width)
-    )
 
 
 def displaces(item: Item, options: RunOptions, entry: Tuned, simpler: Tuned) -> bool:
@@ -96,11 +104,11 @@ def displaces(item: Item, options: RunOptions, entry: Tuned, simpler: Tuned) -> 
 
 
 def hold_contest(item: Item, options: RecommendOptions) -> Contest:
-    field, budget, settings = (
-        entrants(item, options),
-        BUDGETS[options.effort],
-        solve_options(BASELINE, options),
-    )
+    field, settings = entrants(item, options), solve_options(BASELINE, item, options)
+    budget = BUDGETS[options.effort]
+    if field.yardstick:
+        used = field.yardstick.operations / OPERATIONS_PER_EVENT
+        budget = max(_LEAST_BESIDE_AN_OPTIMUM * budget, _BESIDE_AN_OPTIMUM * budget - used)
     policies = (*(entry.policy for entry in field.exact), *(search.starts[0] for search in field.searches))
     reference = next(policy for policy in policies if policy.kind == BASELINE)
     rough_plan, result = outline(item, reference), Result([], [])
@@ -127,7 +135,34 @@ def hold_contest(item: Item, options: RecommendOptions) -> Contest:
             run_fresh(confirmation_plan(rough_plan, loser, _OTHERS * budget / len(losers)), loser, settings)
             for loser in losers
         ]
-    return _decided(item, settings, plan, entries, field.skipped)
+    contest = _decided(item, settings, plan, entries, field.skipped)
+    return _against_the_optimum(contest, field.yardstick) if field.yardstick else contest
+
+
+def _against_the_optimum(contest: Contest, yardstick: Yardstick) -> Contest:
+    """The simplest rule that comes close to the table wins, and else the table."""
+    table, best = yardstick.table, contest.winner
+    contest = replace(contest, yardstick=yardstick, others=[*contest.others, table])
+    if not contest.meets_target(table):
+        return contest
+    if not (contest.meets_target(best) and yardstick.is_close(best)):
+        return contest.won_by(table)
+    close = [
+        entry
+        for entry in contest.entries
+        if kind_of(entry.policy).on_paper and contest.meets_target(entry) and yardstick.is_close(entry)
+    ]
+    if kind_of(best.policy).on_paper or not close or yardstick.excess(best)[0] < -CLOSE_ENOUGH * table.cost:
+        return contest
+    winner = min(close, key=lambda entry: yardstick.excess(entry)[0])
+    if winner.demand and winner.demand[0] is not contest.plan:
+        # It lost early, and its short run may have been lucky.
+        others = [entry for entry in contest.others if entry is not winner]
+        winner = run_fresh(
+            contest.plan, winner.policy, contest.options, best.demand[1] if best.demand else None
+        )
+        contest = replace(contest, others=[*others, winner])
+    return contest.won_by(winner) if contest.meets_target(winner) and yardstick.is_close(winner) else contest
 
 
 def _settled(
@@ -197,10 +232,12 @@ def _decided(
 
 
 def _as_plain(contest: Contest) -> Policy | None:
-    """A winner whose emergency rule never acts is a plain (R, Q) that the single-source search missed."""
+    """A winner whose emergency rule never acts is a plain policy that the single-source search missed."""
     winner, policy = contest.winner, contest.winner.policy
     if winner is contest.baseline or winner.totals is None or winner.totals["emergency_orders"].any():
         return None
+    if isinstance(policy, ProjectedStock):
+        return policy.model_copy(update={"emergency_level": None, "emergency_extra": 0.0})
     point = policy.trigger()
     if not policy.batch() or policy.buffer_target() or (point < 0 and contest.item.unmet_demand == "lost"):
         return None

@@ -6,6 +6,7 @@ from app.inventory.item import Item, Service
 from app.inventory.planning.recommendation.answers import FrontierPoint, RecommendOptions
 from app.inventory.planning.recommendation.contest import Contest, hold_contest
 from app.inventory.planning.recommendation.eligibility import BASELINE
+from app.inventory.policies import optimal
 from app.inventory.policies.registry import KINDS
 
 _TARGETS = (0.8, 0.9, 0.95, 0.98, 0.99, 0.995)
@@ -14,10 +15,12 @@ _KINDS_KEPT = 4
 
 
 def _narrowed(contest: Contest, options: RecommendOptions) -> RecommendOptions:
-    """A lower effort, spent on the kinds that did best."""
-    entries = [entry for entry in (contest.challenger, *contest.others) if entry and entry.has_emergency_rule]
+    """A lower effort, spent on the rules that did best."""
+    rules = [entry for entry in contest.entries if entry.policy.kind != optimal.KIND.name]
+    plain = next(entry for entry in rules if not entry.has_emergency_rule)
+    entries = [entry for entry in rules if entry.has_emergency_rule]
     entries[1:] = sorted(entries[1:], key=lambda entry: entry.evaluation.performance.cost)
-    kinds = [contest.baseline.policy.kind, *(entry.policy.kind for entry in entries[:_KINDS_KEPT])]
+    kinds = [plain.policy.kind, *(entry.policy.kind for entry in entries[:_KINDS_KEPT])]
     return options.model_copy(
         update={"kinds": kinds, "effort": "standard" if options.effort == "thorough" else "quick"}
     )
@@ -66,7 +69,9 @@ def break_even_premium(contest: Contest, options: RecommendOptions) -> float | N
     """
     item, narrowed = contest.item, _narrowed(contest, options)
     kinds = [name for name in narrowed.kinds or [] if KINDS[name].action != "transfer"]
-    if item.emergency is None or not any(KINDS[name].emergency for name in kinds):
+    if item.emergency is None or not any(
+        KINDS[name].emergency or KINDS[name].with_emergency for name in kinds
+    ):
         return None
     narrowed, source = narrowed.model_copy(update={"kinds": kinds or [BASELINE]}), item.emergency
     premium: float | None = None

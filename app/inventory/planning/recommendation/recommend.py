@@ -13,10 +13,12 @@ from app.inventory.planning.recommendation.answers import (
     Recommendation,
     RecommendOptions,
 )
-from app.inventory.planning.recommendation.contest import Contest, hold_contest
+from app.inventory.planning.recommendation.contest import Contest, displaces, hold_contest
 from app.inventory.planning.recommendation.eligibility import BASELINE
+from app.inventory.planning.recommendation.yardstick import Yardstick
 from app.inventory.planning.solving import idle_policy
 from app.inventory.planning.tuning.confirmation import Tuned, confirmation_plan, run_fresh
+from app.inventory.policies import optimal
 from app.inventory.policies.kind import TUNED, Policy
 from app.inventory.policies.options import EvaluateOptions
 from app.inventory.policies.registry import KINDS, kind_of
@@ -46,24 +48,21 @@ def recommend(item: Item, options: RecommendOptions, active: Policy | None = Non
     running = _measured(contest, active, warnings) if active else None
     if running and running is not contest.winner and running.policy.trigger() >= item.reorder_floor:
         contest = contest.joined_by(running)
-    winner, baseline = contest.winner, contest.baseline
+    winner, baseline, yardstick = contest.winner, contest.baseline, contest.yardstick
     saving, half_width = contest.saving(winner, baseline) if winner is not baseline else (0.0, 0.0)
-    entries = [
-        entry for entry in (baseline, contest.challenger, *contest.others) if entry and entry is not winner
-    ]
     ranked = sorted(
-        (_candidate(item, entry) for entry in entries),
+        (_candidate(item, entry, yardstick) for entry in contest.entries if entry is not winner),
         key=lambda one: (not one.meets_target, one.performance.cost),
     )
     warnings += [*winner.evaluation.warnings, *target_missed(item, winner.evaluation)]
-    if contest.challenger and winner is baseline:
+    if contest.challenger and winner is baseline and not _gives_up_a_saving(contest):
         message = "No emergency policy that was tried beats the single source by more than the noise."
         warnings.append(notice("emergency_does_not_pay", message))
     further, doubts = caveats(item, winner.policy, winner.evaluation.performance, contest.options)
     warnings += doubts
     if running:
         gain, noise = contest.saving(winner, running) if running is not winner else (0.0, 0.0)
-        fields = {**dict(_candidate(item, running)), "method": "active"}
+        fields = {**dict(_candidate(item, running, yardstick)), "method": "active"}
         further["active"] = Comparison(**fields, saving=gain, saving_half_width=noise)
     if options.frontier:
         with work.stage(main, main + (1 - main) / asked):
@@ -71,14 +70,15 @@ def recommend(item: Item, options: RecommendOptions, active: Policy | None = Non
     if options.break_even:
         with work.stage(1 - (1 - main) / asked, 1.0):
             further["break_even_premium"] = extras.break_even_premium(contest, options)
-    best = _candidate(item, winner)
+    best = _candidate(item, winner, yardstick)
     return Recommendation(
         **{name: value for name, value in best if name != "meets_target"},
         baseline=_candidate(item, baseline),
         saving=saving,
         saving_half_width=half_width,
         saving_share=saving / baseline.evaluation.performance.cost if saving else 0.0,
-        reason=_reason(contest),
+        reason=" ".join(filter(None, (_reason(contest), _beside_the_optimum(contest, best)))),
+        optimal_cost=yardstick.least_cost if yardstick else None,
         candidates=[best, *ranked],
         skipped=contest.skipped,
         warnings=warnings,
@@ -86,12 +86,14 @@ def recommend(item: Item, options: RecommendOptions, active: Policy | None = Non
     )
 
 
-def _candidate(item: Item, entry: Tuned) -> Candidate:
+def _candidate(item: Item, entry: Tuned, yardstick: Yardstick | None = None) -> Candidate:
+    method = TUNED if entry.totals is not None else entry.evaluation.method
     return Candidate(
         policy=entry.policy,
         performance=entry.evaluation.performance,
         half_width=entry.evaluation.half_width,
-        method=TUNED if entry.totals is not None else entry.evaluation.method,
+        method=optimal.METHOD if method == optimal.FORMULA else method,
+        optimality_gap=yardstick.gap(entry) if yardstick else None,
         meets_target=not target_missed(item, entry.evaluation),
     )
 
@@ -137,6 +139,10 @@ def _reason(contest: Contest) -> str:
             f"{rival}, which is {figure(saving, 3)} ± {figure(noise, 2)} ({percent(saving / cost)}) less "
             f"than {plain}.{usage}"
         )
+    if _gives_up_a_saving(contest):
+        return (
+            f"Take {plain}. With emergency orders, {rival}, which saves too little to be worth the trouble."
+        )
     if contest.meets_target(challenger) and saving > 0:
         return (
             f"Take {plain}. With emergency orders, {rival}, but that saving is within the noise of "
@@ -152,6 +158,29 @@ def _reason(contest: Contest) -> str:
         f"Emergency ordering does not pay for this item: take {plain}. "
         f"As the closest rival in the search, {rival}, {verdict}."
     )
+
+
+def _gives_up_a_saving(contest: Contest) -> bool:
+    """A plain rule that is close to the optimum wins even against a challenger that is measurably cheaper."""
+    challenger = contest.challenger
+    return bool(challenger and displaces(contest.item, contest.options, challenger, contest.baseline))
+
+
+def _beside_the_optimum(contest: Contest, best: Candidate) -> str:
+    yardstick, gap = contest.yardstick, best.optimality_gap
+    if yardstick is None or gap is None or not best.meets_target:
+        return ""
+    if gap < 0:
+        return "It beats every policy that only orders at the reviews, by means that those lack."
+    distance = f"within {percent(gap)} of the least possible cost" if gap else "as cheap as any policy can be"
+    rules = [
+        entry for entry in contest.entries if entry is not yardstick.table and contest.meets_target(entry)
+    ]
+    if contest.winner is not yardstick.table or not rules:
+        return f"It is {distance}."
+    rule = min(rules, key=lambda entry: yardstick.excess(entry)[0])
+    excess = percent(round(yardstick.excess(rule)[0] / yardstick.table.cost, 4))
+    return f"This table is {distance}. The best rule without one, {rule.policy.kind}, costs {excess} more."
 
 
 def _without_demand(item: Item) -> Recommendation:

@@ -18,6 +18,7 @@ from app.inventory.policies.registry import kind_of
 from app.inventory.simulation.plan import Plan
 from app.inventory.simulation.runner import Records
 from app.inventory.simulation.simulate import replicate
+from app.inventory.simulation.statistics import ratio, total_costs
 from app.inventory.simulation.streams import FIRST_CONFIRMATION_STREAM, PLAYOFF_STREAM
 
 _REPLICATIONS = 4
@@ -53,6 +54,20 @@ class Tuned:
     @property
     def cost(self) -> float:
         return self.evaluation.performance.cost
+
+
+def saving(item: Item, options: RunOptions, entry: Tuned, against: Tuned) -> tuple[float, float]:
+    """The saving per time unit and its half-width, which is narrower for runs on the same demand."""
+    amount = against.cost - entry.cost
+    if entry.totals is not None and against.totals is not None and entry.met_the_demand_of(against):
+        ours, theirs = (
+            total_costs(item, one.policy, totals, options.holding_in_transit)
+            for one, totals in ((entry, entry.totals), (against, against.totals))
+        )
+        return amount, ratio(theirs - ours, entry.totals["time"])[1]
+    return amount, math.hypot(
+        *(one.evaluation.half_width.cost for one in (entry, against) if one.evaluation.half_width)
+    )
 
 
 def confirmation_plan(plan: Plan, policy: Policy, budget: float) -> Plan:

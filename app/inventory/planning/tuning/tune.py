@@ -13,6 +13,7 @@ from app.inventory.planning.tuning.local_search import LocalSearch
 from app.inventory.planning.tuning.race import race
 from app.inventory.policies.kind import Kind, Proposal
 from app.inventory.policies.options import Effort, SolveOptions
+from app.inventory.policies.registry import kind_of
 from app.inventory.rules.quantities import orderable
 from app.inventory.simulation.plan import outline
 
@@ -47,7 +48,8 @@ def search_for(kind: Kind[Any], item: Item, options: SolveOptions) -> LocalSearc
         raise InputError(
             "item.shortage_cost", "Required, or a service target: lost demand bears no backorder cost"
         )
-    search = LocalSearch(kind, item, kind.space(item, options), options.seed)
+    space = kind.space(item, options)
+    search = LocalSearch(kind_of(space.starts[0]) if space.starts else kind, item, space, options.seed)
     if not search.starts:
         raise InputError("item", f"No policy of the kind {kind.name} fits this item's quantities")
     plan = sized(outline(item, search.starts[0]), 0)

@@ -1,0 +1,1 @@
+"""The optimal policy of an item under periodic review, by dynamic programming."""
