@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, datetime, tzinfo
+from typing import Any
 
 from app.inventory.decisions.snapshot import OpenOrder, Snapshot
 from app.inventory.item import EmergencySource, Item, RegularSource
@@ -122,8 +123,13 @@ def prose(text: str) -> str:
 
 
 def parameters(policy: Policy) -> str:
+    def shown(value: Any) -> str:
+        if isinstance(value, dict):
+            return f"for positions up to {figure(value['highest_position'])}"
+        if isinstance(value, tuple):
+            low, high = shown(min(value)), shown(max(value))
+            return low if low == high else f"from {low} to {high}"
+        return "allowed" if value is True else value if isinstance(value, str) else _signed(figure(value, 5))
+
     given = policy.model_dump(exclude={"kind"}, exclude_none=True).items()
-    return ", ".join(
-        f"{words(name).lower()} {value if isinstance(value, str) else _signed(figure(value, 5))}"
-        for name, value in given
-    )
+    return ", ".join(f"{words(name).lower()} {shown(value)}" for name, value in given)

@@ -27,6 +27,12 @@ def jitable(function: _Function) -> _Function:
     return function
 
 
+def jitable_in_any_order(function: _Function) -> _Function:
+    """Its sums may be reordered, so that the processor adds several terms at a time."""
+    register_jitable(fastmath={"reassoc", "contract"}, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return function
+
+
 @cache
 def fingerprint_of(*patterns: str) -> str:
     """numba's cache watches only the compiled function's own file, but its key includes the closure.

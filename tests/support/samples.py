@@ -17,6 +17,7 @@ NOW = datetime(2026, 3, 2, 8, tzinfo=UTC)
 SIMULATED = [name for name, kind in KINDS.items() if kind.simulated]
 DISTRIBUTIONS = ["normal", "gamma", "poisson", "compound_poisson", "negative_binomial", "empirical"]
 WHOLE = DISTRIBUTIONS[2:]
+PERIODIC = ("periodic_emergency", "order_up_to_either", "optimal")
 MEASURES = ["fill_rate", "cycle_service", "ready_rate", "line_fill_rate"]
 
 ITEM = {
@@ -126,7 +127,9 @@ def random_item(random, distribution, **changes):
 
 def awkward_item(random, kind):
     """An item that the kind can run on, with any of the features that complicate a rule."""
-    item = random_item(random, random.choice(WHOLE[:3] if kind == "rq_lookahead" else DISTRIBUTIONS))
+    item = random_item(
+        random, random.choice(WHOLE[:3] if kind in ("rq_lookahead", "optimal") else DISTRIBUTIONS)
+    )
     features = {
         "regular__multiple": random.choice([0.01, 4]),
         "regular__min_quantity": 6,
@@ -139,12 +142,21 @@ def awkward_item(random, kind):
     if item["emergency"]["lead_time"]:
         features["emergency__lead_time_sd"] = 0.5
     item = changed(item, **{name: value for name, value in features.items() if random.random() < 0.25})
-    return changed(item, review_period=random.randint(4, 7)) if kind == "periodic_emergency" else item
+    return changed(item, review_period=random.randint(4, 7)) if kind in PERIODIC else item
+
+
+def _table_for(item):
+    """For the nearest item that the programme takes."""
+    demand = item.demand.model_dump() if item.unit else {"distribution": "poisson", "mean": item.demand.mean}
+    changes = {"demand": demand, "review_period": item.review_period or 5, "service": None}
+    return solved("optimal", item.punctual().model_dump() | changes).policy.model_dump(mode="json")
 
 
 def random_policy(random, kind, item):
     """A policy with little safety stock, so that its emergency rule has work to do."""
     parsed = Item(**item)
+    if kind == "optimal":
+        return _table_for(parsed)
     mean, whole = parsed.demand.mean, round if parsed.unit else float
     point = whole(mean * (parsed.regular.lead_time + parsed.review_period) * random.uniform(0.7, 1.2))
     quantity, near = max(1, round(mean * random.uniform(1, 8))), whole(mean * random.uniform(1, 3))
@@ -164,7 +176,7 @@ def random_policy(random, kind, item):
         | {"run_out_level": random.choice([0, 1.5]), "run_out_time_limit": random.choice([0, 0.7])},
         "rq_short_horizon": batch | horizon,
         "rq_long_horizon": batch | horizon,
-        "rq_lookahead": batch | {"penalty": random.choice([0, 30])},
+        "rq_lookahead": batch | {"penalty": random.choice([0, 30]), "waiting": near % 2 == 0},
         "rq_expedite": batch | {"expedite_level": near, "threshold_time": random.choice([None, 2.5])},
         "two_reorder_points": batch | {"emergency_point": near, "emergency_quantity": near + 1},
         "periodic_emergency": {
@@ -175,6 +187,19 @@ def random_policy(random, kind, item):
         "base_stock": {"order_up_to": point + 1},
         "order_up_to": {"order_up_to": point + quantity, "review_period": parsed.review_period or 2},
         "min_max": {"reorder_point": point, "order_up_to": point + quantity},
+        "order_up_to_either": {
+            "order_up_to": point + quantity,
+            "indifference_level": point + quantity - mean * (parsed.review_period or 2),
+            "review_period": parsed.review_period or 2,
+        },
+        "projected_stock": {
+            "target_stock": near,
+            "order_extra": quantity - 1,
+            "response": 0.8,
+            "emergency_level": near,
+        },
+        "rq_state_dependent": batch
+        | {"emergency_points": [0, near], "emergency_levels": [1, 2 * near], "time_step": 2},
         "newsvendor": {"order_quantity": point},
         "time_phased": {"cover_chance": 0.6, "order_cover": quantity / mean, "emergency_chance": 0.8},
     }

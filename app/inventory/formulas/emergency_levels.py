@@ -27,7 +27,7 @@ _LEAST_WEIGHT = 1e-9
 
 
 class Levels(NamedTuple):
-    """Entry j is for more than j and at most j + 1 steps left. At or below the point, order up to the level."""
+    """At or below the point, order up to the level. Entry j is for over j and up to j + 1 steps left."""
 
     points: list[int]
     levels: list[int]
@@ -53,7 +53,7 @@ class Model:
         if count > MOST_LEVELS or count * largest > 1e7:
             raise NotApplicableError(
                 "item.demand",
-                f"Policy iteration would have {count:,} levels of stock for each step, and the limit is {MOST_LEVELS}",
+                f"Policy iteration would have {count:,} levels of stock, and the limit is {MOST_LEVELS}",
             )
         stock = self.lowest + np.arange(float(count + largest))
 
@@ -73,7 +73,7 @@ class Model:
         self.idle = self._idle(stock, costs)
 
     def _idle(self, stock: Floats, costs: Callable[[float, float], Floats]) -> Floats:
-        """For each stock with no order open: the chances of those at which the next is placed, cost and time."""
+        """For each stock with no order open: the chances of the next order's stock, cost and time."""
         item, ordering = self.item, self.point - self.lowest + 1
         if item.review_period:
             chances, stay, cost = self.chances, self.step, self.whole
@@ -106,7 +106,7 @@ class Model:
         return self._evaluated(levels, self._ending(quantity))[0]
 
     def _ending(self, quantity: int) -> Floats:
-        """For each stock at the start of the last step: the chances of the next order's stock, cost and time."""
+        """As `_idle`, for each stock at the start of the last step."""
         size = self.count + quantity
         reach = np.flatnonzero(self.chances)[-1] + 1
         start = max(0, quantity - int(reach))
@@ -115,7 +115,7 @@ class Model:
         ending[:, -1] += self.step
         return np.asarray(ending)
 
-    def _after_ordering(self, levels: Levels, left: int) -> tuple[Values, Floats]:
+    def _after_ordering(self, levels: Levels, left: int) -> tuple[Values, Values]:
         """The index of each stock after its emergency order, and that order's cost."""
         states, fast = np.arange(self.count), self.item.emergency_source
         raised = np.where(
@@ -193,7 +193,7 @@ def _rate(item: Item) -> float:
     return 1 / item.review_period if item.review_period else item.demand.mean / item.demand.lump
 
 
-def _chances(demand: Table, count: int) -> Floats:
+def _chances(demand: Table, count: int) -> Values:
     """Of 0, 1, 2, … units. The last takes all that is left."""
     return np.bincount(np.minimum(np.rint(demand.values), count - 1).astype(np.intp), demand.chances, count)
 

@@ -12,7 +12,8 @@ from app.inventory.demand.models import EmpiricalDemand
 from app.inventory.errors import NotApplicableError
 from app.inventory.item import Item
 
-_MOMENTS_OF_A_PERIOD = 32
+_PARTS_OF_A_PERIOD = 12
+_GAUSS_POINTS = 0.5 + np.array([-1, 1]) / math.sqrt(12)
 
 
 class Figures(NamedTuple):
@@ -51,12 +52,13 @@ def require_countable(item: Item, period: float) -> None:
     if isinstance(item.demand, EmpiricalDemand) and (not period or item.review_step(period) != 1):
         raise NotApplicableError(
             "item.review_period",
-            f"With empirical demand, this method needs the review period and lead times in whole {item.time_unit}s",
+            "With empirical demand, this method needs the review period and lead times in whole "
+            f"{item.time_unit}s",
         )
 
 
 def over_stretch(item: Item, period: float, stock: Floats, start: float, end: float, loses: bool) -> Figures:
-    """Times count from a review. Where demand is lost, `stock` is that at `start`; else that at the review."""
+    """Times count from a review. `stock` is that at the review, or where demand is lost that at `start`."""
     since = start if loses else 0.0
     moments, weight = _costed_moments(item, period, start, end)
     work.spend(10 * len(stock))
@@ -78,8 +80,9 @@ def _costed_moments(item: Item, period: float, start: float, end: float) -> tupl
         work.spend(1000 * (last - first))
         return arrival + step * np.arange(first + 1.0, last + 1), step
     if isinstance(item.demand, EmpiricalDemand):
-        count = round(end - start)
-    else:
-        count = math.ceil(_MOMENTS_OF_A_PERIOD * (end - start) / period) if period else 2
-    work.spend(1000 * count)
-    return start + (end - start) * (np.arange(count) + 0.5) / max(count, 1), (end - start) / max(count, 1)
+        # Within a time unit, it is linear in time.
+        return np.arange(start + 0.5, end), 1.0
+    parts = math.ceil(_PARTS_OF_A_PERIOD * (end - start) / period) if period else 1
+    work.spend(2000 * parts)
+    shares = (np.arange(parts)[:, None] + _GAUSS_POINTS).ravel() / max(parts, 1)
+    return start + (end - start) * shares, (end - start) / max(len(shares), 1)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from app.inventory.arrays import Floats
+from app.inventory.arrays import Values
 from app.inventory.demand import tables
 from app.inventory.demand.distributions import Table
 from app.inventory.demand.models import OrderedDemand
@@ -50,7 +50,7 @@ def _outcomes(item: Item, decisions: int) -> Iterator[tuple[float, float, float]
         yield from ((delay, quantity, share * chance) for delay, chance in zip(delays, chances, strict=True))
 
 
-def _grouped(demand: Table) -> tuple[Floats, Floats]:
+def _grouped(demand: Table) -> tuple[Values, Values]:
     """The mean and the chance of each group of values."""
     groups = np.searchsorted(_DEMAND_EDGES[1:-1], np.cumsum(demand.chances) - demand.chances / 2)
     chances = np.bincount(groups, demand.chances)

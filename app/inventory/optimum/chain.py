@@ -42,9 +42,10 @@ def long_run(period: Period, orders: Orders) -> LongRun:
     )
     reached, levels, spent = _until_demand(period.stages[:first], orders)
     chances, passages = _settled(period, reached, period.stages[first:])
-    passages += [(passage, np.bincount(at, chances, frame.span + 1)) for passage, at in levels]
+    passages += [(passage, np.bincount(at, chances, frame.span + 1).astype(float)) for passage, at in levels]
     sums = Figures(
-        *sum(np.array(passage.figures) @ weights for passage, weights in passages) / item.review_period
+        *np.sum([np.array(passage.figures) @ weights for passage, weights in passages], 0)
+        / item.review_period
     )
     fill_rate = 1 - float(sums.short) / item.demand.mean
     performance = performance_of(
@@ -84,7 +85,7 @@ def long_run(period: Period, orders: Orders) -> LongRun:
         regular=at_its_limit(frame.regular, orders.regular),
         emergency=at_its_limit(frame.emergency, orders.emergency),
     )
-    mean_order = float(chances @ orders.regular / max(chances @ (orders.regular > 0), _UNUSUAL))
+    mean_order = float(chances @ orders.regular / max(float(chances @ (orders.regular > 0)), _UNUSUAL))
     return LongRun(
         performance, crowding, (frame.highest - int(usual[-1]), frame.highest - int(usual[0])), mean_order
     )
@@ -98,7 +99,7 @@ def has_single_sales(item: Item) -> bool:
 def _until_demand(
     stages: list[Stage], orders: Orders
 ) -> tuple[Indices, list[tuple[Passage, Indices]], dict[str, Floats]]:
-    """For each state at a review: the state before demand, its level in each passage, and its orders' costs."""
+    """For each state at a review: the state before demand, each passage's level, and the orders' costs."""
     states, levels, spent = np.arange(len(orders.regular), dtype=np.int32), [], {}
     for stage in stages:
         if isinstance(stage, Passage):

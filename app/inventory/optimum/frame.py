@@ -70,7 +70,7 @@ class Frame:
 
     @property
     def origin(self) -> float:
-        """Where demand waits, no order can change the stock before this time, and all due by then is level."""
+        """Where demand waits, no order can change the stock before this time. All due by then is level."""
         return 0.0 if self.loses else self._fastest.lead_time
 
     @property

@@ -6,10 +6,9 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from app.inventory.arrays import Floats, Indices
-from app.inventory.compiling import entry_point, jitable
+from app.inventory.compiling import entry_point, jitable, jitable_in_any_order
 
 # Between orders that cost the same up to rounding, the smaller one is taken.
 _TIE = 1e-9
@@ -118,7 +117,7 @@ def _fetch(lengths: Indices, targets: Indices, later: Floats, values: Floats) ->
         start += lengths[row]
 
 
-@register_jitable(fastmath={"reassoc", "contract"}, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
+@jitable_in_any_order
 def _expect(
     lengths: Indices, falls: Floats, beyond: Floats, costs: Floats, later: Floats, values: Floats
 ) -> None:

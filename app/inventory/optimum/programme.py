@@ -74,7 +74,7 @@ def solve(item: Item, allowance: float = work.JOB_OPERATIONS / 2) -> Optimum:
 
 
 def _operations(period: Period) -> float:
-    """An estimate. Values settle once the pipeline has turned over, and order cycles have lost their phase."""
+    """An estimate. Values settle once the pipeline has turned over and order cycles have drifted apart."""
     item, regular = period.frame.item, period.frame.regular
     quantity = max(item.economic_quantity, period.frame.unit * regular.smallest, item.demand.lump)
     per_period = item.demand.mean * item.review_period
@@ -146,7 +146,7 @@ class _Trial(NamedTuple):
 
 
 def _on_target(period: Period) -> Optimum:
-    """By the penalty on misses at which the cheapest policy just keeps the target. Each penalty gives a bound."""
+    """By the penalty on misses at which the cheapest policy just keeps the target. Each gives a bound."""
     item = period.frame.item
     assert item.service is not None
     measure, target = item.service.measure, item.service.target

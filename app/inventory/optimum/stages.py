@@ -111,13 +111,13 @@ class Passage:
 
     @cached_property
     def falls(self) -> tuple[Floats, Floats, Floats]:
-        """The chances of demand, the largest first. For each level, the chance of more, and the mean excess."""
+        """The chances of demand, the largest first. By level, the chance of more, and the mean excess."""
         frame = self.frame
         periods = self.end - self.start if frame.loses else float(self.takes_demand)
         demand = demand_over(frame.item, periods * frame.item.review_period)
         levels = frame.unit * np.arange(frame.span + 1.0)
         beyond = demand.above(levels)
-        count = min(len(beyond), np.count_nonzero(beyond > _NEGLIGIBLE_TAIL) + 1)
+        count = min(len(beyond), int(np.count_nonzero(beyond > _NEGLIGIBLE_TAIL)) + 1)
         beyond[count - 1 :] *= beyond[count - 1] > _NEGLIGIBLE_TAIL
         chances = -np.diff(beyond[:count], prepend=1.0)
         return np.ascontiguousarray(chances[::-1]), beyond, demand.loss(levels) * (not frame.loses)
@@ -169,7 +169,7 @@ def stages_of(frame: Frame) -> list[Stage]:
 
 
 def _most_room(frame: Frame) -> int:
-    """Where waiting is free or has a limit, the position after ordering stays above the lowest reorder point."""
+    """Where waiting is free or has a limit, orders keep the position above the lowest reorder point."""
     item = frame.item
     floor = item.reorder_floor if item.backorder or item.lowest_reorder_point is not None else -1.0
     if frame.loses or floor < frame.unit * frame.lowest:

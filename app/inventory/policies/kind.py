@@ -232,7 +232,7 @@ class Kind(Generic[P]):
     """How long the emergency rule takes, relative to a simple one. Simulation budgets allow for it."""
 
     regular_cost: float = 0.0
-    """What the regular rule takes beyond a simple one, in events of a plain simulation."""
+    """What the regular rule takes for each open order, in events of a plain simulation."""
     simulated: bool = True
     """False for a kind that plans a single period."""
 

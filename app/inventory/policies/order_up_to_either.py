@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from app.inventory import work
-from app.inventory.arrays import Floats
+from app.inventory.arrays import Floats, Values
 from app.inventory.errors import InputError, NotApplicableError
 from app.inventory.fields import Number, Positive
 from app.inventory.formulas.objective import require_reason_to_stock
@@ -68,7 +68,7 @@ def _explain(seen: Situation) -> str:
 
 
 class _Cycle:
-    """Every review starts from S less a period's demand, and the source decides only the time from Le to L."""
+    """Every review starts from S less a period's demand. The source matters only from Le to L."""
 
     def __init__(self, item: Item, period: float) -> None:
         require_countable(item, period)
@@ -90,7 +90,7 @@ class _Cycle:
         self.item, self.period, self.demand = item, period, demand_over(item, period)
 
     def sums(self, levels: Floats) -> tuple[Floats, Floats]:
-        """For each figure, level S and demand: the sum over a cycle with a regular order, and with a fast one."""
+        """By figure, level S and demand: the sum over a cycle with a regular order, and with a fast one."""
         item, period, falls = self.item, self.period, self.demand.values
         near, far = item.emergency_source.lead_time, item.regular.lead_time
         work.spend(40 * len(levels) * len(falls))
@@ -101,7 +101,7 @@ class _Cycle:
         late = np.array(over_stretch(item, period, levels, far, near + period, False))[:, :, None]
         return early[:, :, 1:] + late, early[:, :, :1] + late
 
-    def order_costs(self) -> tuple[Floats, Floats]:
+    def order_costs(self) -> tuple[Values, Values]:
         item, falls = self.item, self.demand.values
         return item.regular.order_cost * (falls > 0), item.emergency_source.order_cost * (
             falls > 0
@@ -202,14 +202,14 @@ def _require_promise(item: Item) -> None:
     if item.review_period and item.time_gained > 2 * item.review_period:
         raise InputError(
             "item.review_period",
-            "With several orders open, the position says too little of the need for a fast one",
+            "With several orders open, the position does not show a shortage",
         )
 
 
 KIND = Kind(
     policy=OrderUpToEither,
     title="Order up to S from either source",
-    summary="Every review, raise the position to S from one source: the fast one if the position is very low.",
+    summary="Every review, raise the position to S from one source: the fast one if stock is very low.",
     example={"item": examples.EITHER_SOURCE},
     idle={"order_up_to": 0, "indifference_level": -1, "review_period": 1},
     regular=TOP_UP,
@@ -222,8 +222,8 @@ KIND = Kind(
     formulas={
         "exact": Formula(
             _assess,
-            "Whole units without packs, lead times that do not vary and differ by at most a review period, and "
-            "unmet demand waits.",
+            "Whole units without packs, lead times that do not vary and differ by at most a review period, "
+            "and unmet demand waits.",
             lambda item: True,
         )
     },

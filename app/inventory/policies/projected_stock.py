@@ -6,7 +6,9 @@ After van Jaarsveld and Arts for lost sales, and Drent and Arts for two sources.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
 
 from app.inventory.errors import InputError
 from app.inventory.fields import Amount, Number
@@ -16,7 +18,7 @@ from app.inventory.policies.batch import emergency_points, spread, starting_batc
 from app.inventory.policies.kind import Basis, Kind, Knob, Policy, Side, Situation, Space
 from app.inventory.policies.levels import explain_top_up
 from app.inventory.policies.options import SolveOptions
-from app.inventory.results import figure
+from app.inventory.results import figure, percent
 from app.inventory.rules.projected import (
     NEVER,
     order_to_projection,
@@ -32,6 +34,8 @@ class ProjectedStock(Policy):
     """A regular order raises the stock that is expected just after it arrives to this."""
     order_extra: Amount = 0
     """Each regular order brings this much more, so that fewer are placed."""
+    response: Annotated[float, Field(strict=True, gt=0, le=1)] = 1
+    """Below 1, orders are steadier: they move only this share of the way from a review's mean demand."""
     relief_weight: Amount = 1
     """How much of the demand that will be lost, or met by emergency orders, the projection leaves out."""
     emergency_level: Number | None = None
@@ -41,7 +45,14 @@ class ProjectedStock(Policy):
 
     def numbers(self) -> Sequence[float]:
         level = NEVER if self.emergency_level is None else self.emergency_level
-        return self.target_stock, self.order_extra, self.relief_weight, level, self.emergency_extra
+        return (
+            self.target_stock,
+            self.order_extra,
+            self.relief_weight,
+            level,
+            self.emergency_extra,
+            self.response,
+        )
 
     @property
     def uses_emergency(self) -> bool:
@@ -68,7 +79,11 @@ class ProjectedStock(Policy):
 def _explain_regular(seen: Situation) -> str:
     subject = f"When an order would arrive, in {seen.span(seen.terms.lead_time)}, the expected stock"
     stock = projected_stock(seen.parameters, seen.terms, seen.state)
-    return explain_top_up(subject, stock, "the target", seen.parameters[0]) + _with(seen, seen.parameters[1])
+    sentence, response = explain_top_up(subject, stock, "the target", seen.parameters[0]), seen.parameters[5]
+    if response < 1:
+        usual = figure(seen.terms.mean * seen.terms.review_period)
+        sentence += f", and an order moves {percent(response)} of the way from the usual {usual} to that gap"
+    return sentence + _with(seen, seen.parameters[1])
 
 
 def _explain_emergency(seen: Situation) -> str:
@@ -94,6 +109,8 @@ def _space(item: Item, options: SolveOptions) -> Space[ProjectedStock]:
     knobs = [Knob("target_stock", scale, low=lowest), Knob("relief_weight", 0.4, low=0.0, high=2.0)]
     if item.regular.order_cost:
         knobs.append(Knob("order_extra", max(scale, extra / 3), low=0.0))
+    steady = {"response": 0.65, "relief_weight": 1.2} if per_review > extra else {}
+    knobs += [Knob("response", 0.25, low=0.2, high=1.0)] * bool(steady)
     shapes: list[dict[str, Any]] = [{"target_stock": target + cut * scale} for cut in (0, -0.3, 0.3)]
     if fast := item.emergency:
         near = spread(item, fast.lead_time + item.review_period)
@@ -112,7 +129,8 @@ def _space(item: Item, options: SolveOptions) -> Space[ProjectedStock]:
             )
         ]
     return Space(
-        [ProjectedStock(kind="projected_stock", order_extra=extra, **shape) for shape in shapes], knobs
+        [ProjectedStock(kind="projected_stock", order_extra=extra, **shape, **steady) for shape in shapes],
+        knobs,
     )
 
 
@@ -134,7 +152,7 @@ _ONE_SOURCE = Kind(
     idle={"target_stock": 0},
     regular=Side(order_to_projection, _explain_regular),
     emergency_first=True,
-    regular_cost=9.0,
+    regular_cost=2.0,
     on_paper=False,
     require_promise=_require_promise,
     space=_space,
@@ -144,6 +162,6 @@ KIND = replace(
     with_emergency=replace(
         _ONE_SOURCE,
         emergency=Side(rush_to_level, _explain_emergency),
-        quiet_above=lambda policy, terms: policy.emergency_level,
+        quiet_above=lambda policy, terms: policy.emergency_level or 0.0,
     ),
 )

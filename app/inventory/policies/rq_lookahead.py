@@ -51,7 +51,7 @@ class RQLookahead(BatchPolicy):
     """Order now only if that is expected to be cheaper than deciding a few reviews later."""
 
     def effort(self) -> float:
-        return 1.6 if self.waiting else 1.0
+        return 2.0 if self.waiting else 1.0
 
     def check(self, item: Item) -> None:
         _require_poisson_family(item)

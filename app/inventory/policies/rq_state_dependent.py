@@ -271,13 +271,10 @@ KIND = Kind(
     policy=RQStateDependent,
     title="(R, Q) with emergency levels by time left",
     summary=(
-        "(R, Q), with an emergency minimum and maximum that depend on how soon the regular order arrives. For "
-        "batches that outlast a lead time."
+        "(R, Q), with an emergency minimum and maximum that depend on how soon the regular order arrives. "
+        "For batches that outlast a lead time."
     ),
-    example={
-        "item": examples.PART_5_BY_COST
-        | {"regular": examples.PART_5_BY_COST["regular"] | {"order_cost": 300}}
-    },
+    example={"item": examples.STEADY_SELLER | {"backorder_cost": 2}},
     idle={**NO_STOCK, "emergency_points": (-1,), "emergency_levels": (-1,)},
     regular=BATCHES,
     emergency=Side(order_by_time_left, _explain),

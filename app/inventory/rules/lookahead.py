@@ -19,6 +19,7 @@ DELAY, DEMANDED, CHANCE, ENDS_A_WAIT = range(4)
 """The columns of a wait's outcome. The outcomes of one wait stand together."""
 TRIALS = 512
 _MOST_ROUNDS = 16
+_MOST_MOVES = 4
 
 
 class Verdict(NamedTuple):
@@ -103,13 +104,13 @@ def smallest_order(terms: Terms) -> float:
 
 
 @jitable
-def _cheapest(delay: float, parameters: Parameters, terms: Terms, state: State) -> tuple[float, float]:
+def _cheapest(parameters: Parameters, terms: Terms, state: State) -> tuple[float, float]:
     """The best quantity, and what it saves."""
     lookup, step, smallest = terms.lookup, _step(terms), smallest_order(terms)
     # With this much stock in sight of the emergency source, the table's last column, nothing runs short.
     useful = lookup.lowest + lookup.values.shape[1] - emergency_position(terms, state)
     count = math.floor((min(max(useful, smallest), terms.capacity) - smallest) / step + 1e-9) + 1
-    without = _future_cost(0.0, delay, parameters, terms, state)[0]
+    without = _future_cost(0.0, 0.0, parameters, terms, state)[0]
     best, least = 0.0, without
     # A deep backlog offers millions of quantities. Apart from a ripple of the batches the cost is convex in
     # them, so each round tries a few, and the next looks more closely around the cheapest.
@@ -118,7 +119,7 @@ def _cheapest(delay: float, parameters: Parameters, terms: Terms, state: State) 
         stride, centre, lowest = max(1, (end - first + TRIALS - 1) // TRIALS), first, math.inf
         for index in range(first, end, stride):
             quantity = smallest + index * step
-            cost, bound = _future_cost(quantity, delay, parameters, terms, state)
+            cost, bound = _future_cost(quantity, 0.0, parameters, terms, state)
             if cost < lowest:
                 centre, lowest = index, cost
             if cost < least - 1e-9 * abs(least):
@@ -132,14 +133,35 @@ def _cheapest(delay: float, parameters: Parameters, terms: Terms, state: State) 
 
 
 @jitable
-def _saving_later(enough: float, parameters: Parameters, terms: Terms, state: State) -> float:
+def _saving_near(guess: float, delay: float, parameters: Parameters, terms: Terms, state: State) -> float:
+    """Of the best order that a short walk from the guess finds. Missing a better one ends a wait early."""
+    step, smallest = _step(terms), smallest_order(terms)
+    quantity = orderable(max(guess, smallest), terms.emergency_min_quantity, step, terms.capacity)
+    least = _future_cost(quantity, delay, parameters, terms, state)[0]
+    for move in range(_MOST_MOVES):
+        fits = smallest <= quantity + step <= terms.capacity
+        cost = _future_cost(quantity + step, delay, parameters, terms, state)[0] if fits else math.inf
+        if cost < least:
+            quantity, least = quantity + step, cost
+        elif move:
+            break
+        else:
+            step = -step
+    return max(0.0, _future_cost(0.0, delay, parameters, terms, state)[0] - least)
+
+
+@jitable
+def _saving_later(
+    quantity: float, enough: float, parameters: Parameters, terms: Terms, state: State
+) -> float:
     """By the best wait, after which the order is chosen anew. The sum stops once it is above `enough`."""
     outcomes, best, saving = terms.lookup.values, 0.0, 0.0
     ordered = parameters[1] * batches_needed(state.position, parameters[0], parameters[1])
     for row in range(len(terms.lookup.times) + 2, len(outcomes)):
         delay, demanded = outcomes[row, DELAY], outcomes[row, DEMANDED]
         later = _moved(state, delay, -demanded, ordered - demanded)
-        saving += outcomes[row, CHANCE] * _cheapest(delay, parameters, terms, later)[1]
+        guess = quantity + demanded - terms.mean * delay
+        saving += outcomes[row, CHANCE] * _saving_near(guess, delay, parameters, terms, later)
         best = max(best, saving)
         if best > enough:
             break
@@ -162,8 +184,10 @@ def _without_losses(terms: Terms, state: State) -> State:
 
 @compilable
 def _weighed(parameters: Parameters, terms: Terms, state: State) -> Verdict:
-    quantity, saving = _cheapest(0.0, parameters, terms, state)
-    return Verdict(quantity, saving, _saving_later(saving, parameters, terms, state) if quantity else 0.0)
+    quantity, saving = _cheapest(parameters, terms, state)
+    return Verdict(
+        quantity, saving, _saving_later(quantity, saving, parameters, terms, state) if quantity else 0.0
+    )
 
 
 @compilable

@@ -32,7 +32,7 @@ def capped(mean: float, variance: float, cap: float) -> tuple[float, float]:
 
 @jitable
 def _relief(floor: float, lead: float, terms: Terms, state: State) -> float:
-    """The demand that will find the stock at the floor, when each order is counted `lead` before it is due."""
+    """The demand that will find the stock at the floor. Each order counts `lead` before it is due."""
     supply, borne, spread, checked, end = state.level - floor, 0.0, 0.0, 0.0, terms.lead_time - lead
     for index in range(len(state.orders) + 1):
         last = index == len(state.orders) or state.orders[index].due - state.now - lead >= end - terms.instant
@@ -66,11 +66,11 @@ def projected_stock(parameters: Parameters, terms: Terms, state: State) -> float
 
 @compilable
 def order_to_projection(parameters: Parameters, terms: Terms, state: State) -> Advice:
-    target, extra = parameters[:2]
-    gap = target - projected_stock(parameters, terms, state)
-    if at_most(gap, 0.0):
-        return no_advice()
-    return regular_order(gap + extra, terms, math.inf)
+    (target, extra), response, usual = parameters[:2], parameters[5], terms.mean * terms.review_period
+    stock = projected_stock(parameters, terms, state)
+    # However gentle the response, no backlog is planned that the target does not ask for.
+    needed = max(usual + response * (target - stock - usual), min(target, 0.0) - stock)
+    return no_advice() if at_most(needed, 0.0) else regular_order(needed + extra, terms, math.inf)
 
 
 @compilable

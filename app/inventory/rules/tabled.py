@@ -38,7 +38,7 @@ def supply_by(slot: int, terms: Terms, state: State) -> float:
 
 @jitable
 def _row(added: float, reserve: float, parameters: Parameters, terms: Terms, state: State) -> Row:
-    """With `added` to the level, and room left for it to reach `reserve`. What a slot cannot hold moves on."""
+    """With `added` to the level, and room for it to reach `reserve`. What a slot cannot hold moves on."""
     lookup, span = terms.lookup, int(parameters[0])
     table, slots, unit = lookup.values[0], len(lookup.times) - 2, lookup.step
     level = min(max(math.floor((supply_by(0, terms, state) + added - lookup.lowest) / unit + 0.5), 0), span)

@@ -153,7 +153,7 @@ class Plan:
         if item.regular.lead_time_sd:
             weight += (2 + open_orders / 12) * orders_per_time / self.event_rate
         if kind.regular_cost:
-            weight += kind.regular_cost / (self.review_period * self.event_rate or 1.0)
+            weight += kind.regular_cost * (1 + open_orders) / (self.review_period * self.event_rate or 1.0)
         if kind.schedule:
             weight += _SCHEDULE_WEIGHT / self.review_period / self.event_rate
         if kind.emergency:

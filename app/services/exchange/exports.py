@@ -77,7 +77,26 @@ _DECISIONS: _Columns = {
         for name in ("quantity", "expected_at", "extra_cost")
     },
 }
-_LATER_PARAMETERS = ("shortage_weight", "cover_chance", "order_cover", "emergency_chance", "emergency_cover")
+
+
+def _spaced(name: str) -> Callable[[Row], str | None]:
+    return lambda row: " ".join(map(str, row.document.get(name, ()))) or None
+
+
+_LATER_PARAMETERS = (
+    *(
+        "shortage_weight",
+        "cover_chance",
+        "order_cover",
+        "emergency_chance",
+        "emergency_cover",
+        "waiting",
+        "cap",
+    ),
+    *("target_stock", "order_extra", "response", "relief_weight", "emergency_extra", "indifference_level"),
+    *("time_step", "emergency_shift"),
+)
+_LISTED_PARAMETERS = ("emergency_points", "emergency_levels")
 _POLICIES: _Columns = {
     **{name: _at(name) for name in ("sku", "location")},
     "time_unit": _at("item_document", "time_unit"),
@@ -85,7 +104,7 @@ _POLICIES: _Columns = {
         name: _at("document", name)
         for kind in KINDS.values()
         for name in kind.policy.model_fields
-        if name not in _LATER_PARAMETERS
+        if name not in (*_LATER_PARAMETERS, *_LISTED_PARAMETERS, "table")
     },
     "method": _at("origin", "method"),
     **{
@@ -96,6 +115,7 @@ _POLICIES: _Columns = {
     "stale": lambda row: row.item_version != row.current_item_version,
     **{name: _at(name) for name in ("version", "created_at")},
     **{name: _at("document", name) for name in _LATER_PARAMETERS},
+    **{name: _spaced(name) for name in _LISTED_PARAMETERS},
 }
 
 
@@ -157,8 +177,8 @@ async def export_reordering_rules(
     def cells_of(row: Row) -> Sequence[Any] | None:
         if "status" in row.current_item:
             return None
-        if row.document["kind"] not in reordering_rules.KINDS:
-            others.append(f"{row.sku!r} ({row.document['kind']})")
+        if row.document["kind"] not in reordering_rules.KINDS or "cap" in row.document:
+            others.append(f"{row.sku!r} ({row.document['kind']}{' with a cap' * ('cap' in row.document)})")
             return None
         places.add(row.location)
         return layout.row(reordering_rules.rule_of(row, warehouse))

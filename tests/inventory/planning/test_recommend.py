@@ -76,7 +76,7 @@ def test_tuning_uses_the_formula_where_it_is_exact():
     )
 
 
-@pytest.mark.parametrize("kind", SIMULATED)
+@pytest.mark.parametrize("kind", [name for name in SIMULATED if KINDS[name].space])
 def test_a_tuned_policy_meets_its_target_on_other_demand(kind):
     random = Random(kind)
     measure = random.choice(MEASURES)
@@ -143,7 +143,7 @@ def test_without_a_second_source_the_best_single_source_kind_wins():
     assert found.policy == found.baseline.policy == solved("min_max", item).policy
     assert {
         one.field for one in found.skipped if KINDS[one.kind].action == "order" and KINDS[one.kind].emergency
-    } == {"item.emergency"}
+    } == {"item.emergency", "item.review_period"}
 
 
 @pytest.mark.parametrize("distribution", DISTRIBUTIONS)

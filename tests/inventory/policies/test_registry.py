@@ -18,11 +18,14 @@ from app.inventory.policies.registry import KINDS
 from tests.support.samples import (
     DISTRIBUTIONS,
     MEASURES,
+    PERIODIC,
+    WHOLE,
     changed,
     codes,
     decided,
     evaluated,
     policy_of,
+    random_demand,
     random_item,
     random_snapshot,
     simulated,
@@ -43,7 +46,7 @@ def assert_sound(answer):
 
 def suitable_item(kind, **changes):
     item = random_item(Random(5), "poisson", regular__order_cost=25, **changes)
-    return changed(item, review_period=5) if kind == "periodic_emergency" else item
+    return changed(item, review_period=9 if kind == "order_up_to_either" else 5) if kind in PERIODIC else item
 
 
 @pytest.mark.parametrize(("kind", "method"), EVERY_METHOD)
@@ -75,10 +78,16 @@ def test_no_demand_means_no_stock_and_no_order(kind):
     assert (decision.stockout_probability.without_emergency, decision.runs_out_at) == (0, None)
 
 
-@pytest.mark.parametrize(("kind", "method"), [pair for pair in EVERY_METHOD if pair[0] != "rq_lookahead"])
+@pytest.mark.parametrize(
+    ("kind", "method"), [pair for pair in EVERY_METHOD if pair[0] not in ("rq_lookahead", "optimal")]
+)
 def test_demand_without_deviation_has_an_ordinary_answer(kind, method):
     item = changed(suitable_item(kind), demand={"distribution": "normal", "mean": 10, "sd": 0})
-    if (kind, method) in (("dual_index", "exact"), ("min_max", "exact")):
+    if (kind, method) in (
+        ("dual_index", "exact"),
+        ("min_max", "exact"),
+        ("order_up_to_either", "exact"),
+    ) or method == "policy_iteration":
         method = None
     found = solved(kind, item, method=method, effort="quick")
     assert_sound(found)
@@ -91,6 +100,12 @@ def test_demand_without_deviation_has_an_ordinary_answer(kind, method):
 )
 def test_no_lead_time_has_an_ordinary_answer(kind, distribution):
     item = random_item(Random(2), distribution, emergency=None, regular={"lead_time": 0, "order_cost": 25})
+    if kind == "optimal":
+        item = changed(
+            item,
+            review_period=1,
+            demand=random_demand(Random(2), distribution if distribution in WHOLE else "poisson"),
+        )
     found = solved(kind, item, effort="quick")
     assert_sound(found)
     assert decided(item, found.policy, stock(0, backorders=50)).regular.quantity >= 30

@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from app.inventory.item import Item
-from app.inventory.policies.registry import KINDS
+from app.inventory.policies.registry import KINDS, kind_of
 from app.inventory.simulation import records
 from app.inventory.simulation.path import event_log
 from app.inventory.simulation.plan import outline
@@ -79,4 +79,4 @@ def test_live_decisions_repeat_the_simulated_ones(kind):
             assert live == pytest.approx(done, abs=1e-6), (item, policy, snapshot, decision.reason)
             regular, urgent = regular + bool(done["regular"]), urgent + bool(done["emergency"])
     assert regular > 50
-    assert urgent > 50 or not KINDS[kind].emergency
+    assert urgent > 50 or not kind_of(policy).emergency
