@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, Literal, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
 
 from app.inventory.demand.curve import Curve
 from app.inventory.errors import InputError
@@ -35,6 +35,9 @@ _THRESHOLDS: dict[str, Basis] = {
 
 
 class Policy(Model):
+    has_full_position: ClassVar[bool] = True
+    """False where that height follows the demand ahead. `full_position` is then a stock to start from."""
+
     kind: str
 
     def numbers(self) -> Sequence[float]:

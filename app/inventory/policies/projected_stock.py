@@ -29,6 +29,8 @@ from app.inventory.rules.projected import (
 
 
 class ProjectedStock(Policy):
+    has_full_position = False
+
     kind: Literal["projected_stock"]
     target_stock: Number
     """A regular order raises the stock that is expected just after it arrives to this."""
@@ -59,7 +61,6 @@ class ProjectedStock(Policy):
         return self.emergency_level is not None
 
     def full_position(self) -> float:
-        """Without the demand of a lead time, which only the item knows."""
         return self.target_stock + self.order_extra
 
     def trigger(self) -> float:

@@ -24,12 +24,11 @@ from app.inventory.policies.kind import (
     Policy,
     Proposal,
     Side,
-    Situation,
     Solver,
     Space,
 )
 from app.inventory.policies.options import SolveOptions
-from app.inventory.results import figure, percent
+from app.inventory.policies.time_phased_reasons import explain_emergency, explain_regular
 from app.inventory.rules import phased
 from app.inventory.rules.state import Lookup
 from app.inventory.timeline import repeating_curve
@@ -43,6 +42,8 @@ _CHEAP_TO_HOLD = 0.1
 
 
 class TimePhased(Policy):
+    has_full_position = False
+
     kind: Literal["time_phased"]
     cover_chance: Chance | None = None
     """The chance that the position covers demand until the next review's order could arrive.
@@ -268,47 +269,6 @@ def _space(item: Item, options: SolveOptions) -> Space[TimePhased]:
     return Space(starts, knobs)
 
 
-def _explain_regular(seen: Situation) -> str:
-    parameters, terms, state = seen.parameters, seen.terms, seen.state
-    row = terms.lookup.values[0]
-    wanted, relieved = phased.wanted_position(parameters, terms, state, row)
-    sentence = (
-        f"The forecast is {figure(row[phased.REGULAR_TABLE + MEAN], 3)} for the "
-        f"{seen.span(terms.lead_time + terms.review_period)} until a later order could arrive"
-    )
-    if relieved >= 0.05:
-        fate = "be lost" if parameters[2] == phased.NEVER else "fall to emergency orders"
-        either = " or be lost" if terms.loses_demand and parameters[2] != phased.NEVER else ""
-        sentence += f", of which about {figure(relieved, 2)} will {fate}{either}"
-    chance = percent(round(_chance(parameters[0] + row[phased.SHIFT]), 5))
-    falling = ", lowered because demand falls afterwards," if row[phased.SHIFT] < -0.05 else ""
-    sentence += (
-        f". Covering it with a chance of {chance}{falling} takes {figure(wanted)}, and the position is "
-        f"{figure(state.position)}"
-    )
-    if seen.advice.needed and row[phased.COVER] >= 0.5:
-        return f"{sentence}. Another {figure(row[phased.COVER], 3)} lasts {seen.span(parameters[1])} longer"
-    return sentence
-
-
-def _explain_emergency(seen: Situation) -> str:
-    terms, row = seen.terms, seen.terms.lookup.values[0]
-    needed, when, extra = phased.gaps(seen.parameters, terms, seen.state, row)
-    if not seen.advice.needed:
-        sentence = (
-            f"Stock and arrivals cover the forecast of {figure(row[phased.EMERGENCY_TABLE + MEAN], 3)} "
-            f"in the {seen.span(phased.emergency_reach(terms))} until a later order could take over"
-        )
-        far_sighted = (*seen.parameters[:3], terms.lead_time)
-        needed, when, _ = phased.gaps(far_sighted, terms, seen.state, row)
-        coming = (
-            f". About {figure(needed, 3)} will be lacking in {seen.span(when)}, but that order can still wait"
-        )
-        return sentence + coming if needed > 0 else sentence
-    sentence = f"By the forecast, stock and arrivals are {figure(needed)} too few in {seen.span(when)}"
-    return f"{sentence}, and {figure(extra)} more after that" if extra else sentence
-
-
 _SINGLE_SOURCE = Kind(
     policy=TimePhased,
     title="Time-phased: follow the forecast",
@@ -332,7 +292,7 @@ _SINGLE_SOURCE = Kind(
         }
     },
     idle={"cover_chance": _LEAST_CHANCE},
-    regular=Side(phased.order_ahead, _explain_regular),
+    regular=Side(phased.order_ahead, explain_regular),
     schedule=schedule,
     solvers={"fractile": Solver(_fractile)},
     defaults=("fractile", TUNED),
@@ -342,7 +302,7 @@ KIND = replace(
     _SINGLE_SOURCE,
     with_emergency=replace(
         _SINGLE_SOURCE,
-        emergency=Side(phased.bridge_the_gap, _explain_emergency),
+        emergency=Side(phased.bridge_the_gap, explain_emergency),
         emergency_first=True,
         rule_cost=6.0,
     ),

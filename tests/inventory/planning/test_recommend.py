@@ -9,7 +9,7 @@ from app.inventory.item import Item
 from app.inventory.planning.recommendation.answers import RecommendOptions
 from app.inventory.planning.recommendation.recommend import recommend
 from app.inventory.planning.tuning.tune import BUDGETS
-from app.inventory.policies.examples import BUFFER_AND_RUSH, PART_3, PART_5, STEADY_SELLER
+from app.inventory.policies.examples import BUFFER_AND_RUSH, PART_3, PART_5, STEADY_SELLER, WEEKLY_LOST_SALES
 from app.inventory.policies.registry import KINDS
 from tests.support.samples import (
     DISTRIBUTIONS,
@@ -245,3 +245,35 @@ def test_a_quick_search_that_sees_few_stockouts_is_no_worse_than_the_plain_polic
         for kind in ("rq_buffer", "rq")
     )
     assert tuned < 1.01 * plain
+
+
+def test_the_table_wins_where_no_rule_is_close_and_every_candidate_gets_its_gap():
+    found = recommended(changed(WEEKLY_LOST_SALES, shortage_cost=4), kinds=["base_stock", "optimal"])
+    gaps = {one.policy.kind: one.optimality_gap for one in found.candidates}
+    assert (found.policy.kind, found.method, found.optimality_gap) == ("optimal", "value_iteration", 0)
+    # Zipkin (2008) has 4.40 for the optimum, and 4.64 for the best base stock.
+    assert found.optimal_cost == pytest.approx(4.40, abs=0.005)
+    assert gaps["base_stock"] == pytest.approx(4.64 / 4.395 - 1, abs=0.008)
+    assert "The best rule without one" in found.reason
+
+
+def test_a_rule_that_is_as_good_as_the_table_wins():
+    item = changed(
+        WEEKLY_LOST_SALES,
+        unmet_demand="backorder",
+        backorder_cost=9,
+        shortage_cost=None,
+        regular__order_cost=20,
+    )
+    found = recommended(item)
+    assert (found.policy.kind, found.optimality_gap) == ("min_max", 0)
+    assert found.candidates[1].policy.kind == "optimal"
+
+
+def test_without_the_programme_no_gap_is_claimed():
+    found = recommended(
+        changed(WEEKLY_LOST_SALES, regular__lead_time=10), kinds=["projected_stock", "optimal"]
+    )
+    assert (found.policy.kind, found.optimal_cost) == ("projected_stock", None)
+    assert {one.optimality_gap for one in found.candidates} == {None}
+    assert "states" in found.skipped[0].message

@@ -67,7 +67,8 @@ def _previewed(renewal: Renewal) -> _Advice:
 def _position_before(standing: Standing, state: ItemState | None) -> float | None:
     if standing.plan and standing.plan["policy_version"] == standing.policy_version:
         return float(standing.plan["outcome"]["target_position"])
-    return policy_from(state.policy.document).full_position() if state and state.policy else None
+    policy = policy_from(state.policy.document) if state and state.policy else None
+    return policy.full_position() if policy and policy.has_full_position else None
 
 
 def _differs(renewal: Renewal) -> bool:
