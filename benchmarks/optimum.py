@@ -106,7 +106,8 @@ def gap_of(item, policy, optimum):
 
 
 def summary(gaps):
-    return f"mean {statistics.mean(gaps):.2%}, worst {max(gaps):.2%}, of {len(gaps)}"
+    """A rule that orders between reviews can beat the table. It counts as 0."""
+    return f"mean {statistics.mean(max(gap, 0) for gap in gaps):.2%}, worst {max(gaps):.2%}, of {len(gaps)}"
 
 
 def gaps(rules_only):

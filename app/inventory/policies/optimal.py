@@ -106,7 +106,7 @@ def _notices(seen: Situation) -> list[Notice]:
     terms, state, policy, found = seen.terms, seen.state, seen.policy, []
     assert isinstance(policy, Optimal)
     table, times, near = policy.table, terms.lookup.times.tolist(), _ON_TIME * terms.review_period
-    if not table.fits(seen.item):
+    if table.span and not table.fits(seen.item):
         message = "The table was made for other lead times or another unmet_demand. Solve again."
         found.append(notice("table_outdated", message))
     dues = [order.due for order in state.orders if times[0] < order.due < times[-1]]

@@ -182,12 +182,18 @@ def _without_losses(terms: Terms, state: State) -> State:
     return _moved(state, 0.0, lost, lost)
 
 
-@compilable
+@jitable
 def _weighed(parameters: Parameters, terms: Terms, state: State) -> Verdict:
     quantity, saving = _cheapest(parameters, terms, state)
-    return Verdict(
-        quantity, saving, _saving_later(quantity, saving, parameters, terms, state) if quantity else 0.0
-    )
+    later = _saving_later(quantity, saving, parameters, terms, state) if quantity else 0.0
+    ordered = parameters[1] * batches_needed(state.position, parameters[0], parameters[1])
+    if later > saving and ordered:
+        # A wait must still be worth it once this decision's regular order has been placed.
+        after = _moved(state, 0.0, 0.0, ordered)
+        second, second_saving = _cheapest(parameters, terms, after)
+        if second and _saving_later(second, second_saving, parameters, terms, after) <= second_saving:
+            later = 0.0
+    return Verdict(quantity, saving, later)
 
 
 @compilable

@@ -16,6 +16,10 @@ EMERGENCY_FACTOR = 2**16
 """A state's entry is its regular order plus this many times its emergency order."""
 
 
+# A hair over, so that representation error never decides which way a half is rounded.
+_HALF = 0.5 + 1e-7
+
+
 class Row(NamedTuple):
     """A state of the table and its orders, in the item's own units."""
 
@@ -41,12 +45,12 @@ def _row(added: float, reserve: float, parameters: Parameters, terms: Terms, sta
     """With `added` to the level, and room for it to reach `reserve`. What a slot cannot hold moves on."""
     lookup, span = terms.lookup, int(parameters[0])
     table, slots, unit = lookup.values[0], len(lookup.times) - 2, lookup.step
-    level = min(max(math.floor((supply_by(0, terms, state) + added - lookup.lowest) / unit + 0.5), 0), span)
+    level = min(max(math.floor((supply_by(0, terms, state) + added - lookup.lowest) / unit + _HALF), 0), span)
     index, held, room = float(level), 0, span - max(level, int(reserve))
     for slot in range(slots):
         step, most = table[1 + 2 * slot], table[2 + 2 * slot]
         left = (supply_by(slot + 1, terms, state) + added - lookup.lowest) / unit - level - held
-        quantity = int(step * max(0.0, min((left + step / 2) // step, min(most, room - held) // step)))
+        quantity = int(step * max(0.0, min((left + step * _HALF) // step, min(most, room - held) // step)))
         rung = 1 + 2 * slots + slot * (span + 1) + span - held
         index, held = index + table[rung] - table[rung - quantity], held + quantity
     emergency, regular = divmod(table[1 + slots * (span + 3) + int(index)], EMERGENCY_FACTOR)
@@ -89,11 +93,11 @@ def consult(parameters: Parameters, terms: Terms, state: State) -> tuple[Row, fl
     position = state.position + min(emergency, terms.capacity)
     surplus = position - row.position - row.emergency
     regular = row.regular - surplus
-    if surplus > row.regular / 2 and (terms.order_cost or terms.min_quantity > step):
+    if surplus > row.regular * _HALF and (terms.order_cost or terms.min_quantity > step):
         regular = 0.0
     if row.regular > largest - step and not terms.loses_demand:
         regular = max(regular, usual_lowest - position)
-    return row, step * max(0.0, math.ceil(regular / step - 0.5 - 1e-6)), emergency
+    return row, step * max(0.0, math.ceil(regular / step - _HALF)), emergency
 
 
 @compilable

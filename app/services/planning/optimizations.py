@@ -41,7 +41,7 @@ from app.storage.writing import writing_batch
 
 BEST = "best"
 _CHANGED = "The item or its policy changed during the calculation, so this policy was not activated."
-_SIMULATING = (TUNED, "add_on", "published_grid")
+_SIMULATING = (TUNED, "add_on", "published_grid", "value_iteration", "policy_iteration")
 if TYPE_CHECKING:
     KindOrBest = str
 else:
