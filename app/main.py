@@ -30,17 +30,23 @@ from app.api.routes import (
     imports,
     items,
     jobs,
+    joint_orders,
+    lead_times,
     mappings,
     metrics,
     optimizations,
     plans,
     policies,
     portfolios,
+    proposals,
+    purchase_orders,
     snapshots,
+    suppliers,
     syncs,
 )
 from app.dashboard.mounting import add_dashboard
 from app.dashboard.routing import error_page
+from app.inventory.calendars import set_home_zone
 from app.inventory.simulation.simulate import warm_up
 from app.services.operations.health import Watch
 from app.services.operations.keyring import Keyring
@@ -70,6 +76,11 @@ _ROUTERS = (
     plans.router,
     forecasts.router,
     adjustments.router,
+    suppliers.router,
+    proposals.router,
+    purchase_orders.router,
+    lead_times.router,
+    joint_orders.router,
     portfolios.router,
     jobs.router,
 )
@@ -131,6 +142,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.settings = settings = settings or Settings()
+    set_home_zone(settings.timezone)
     app.state.keyring = Keyring(settings)
     _add_middleware(app, settings)
     documentation.complete_document(app)

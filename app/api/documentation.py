@@ -21,13 +21,14 @@ Start with **Decide**, then go down **Run a stored item** in order.
 """
 
 DAILY, OWN_DATA, MANAGING = "Run a stored item", "Bring your own data", "Manage the catalogue"
-FORECASTING = "Plan from forecasts"
+FORECASTING, PURCHASING = "Plan from forecasts", "Buy from suppliers"
 TAGS = [
     {"name": "Decide", "description": "An explained decision from an item, a policy and a stock snapshot."},
     {"name": DAILY, "description": "The daily loop of an ERP integration."},
     {"name": "Choose a policy", "description": "Compare, evaluate and simulate policies before you use one."},
     {"name": OWN_DATA, "description": "From four ERP files to fitted demand and a backtest."},
     {"name": FORECASTING, "description": "From the stored histories to forecasts, policies and decisions."},
+    {"name": PURCHASING, "description": "From the advice to an order that counts, and on to its receipt."},
     {"name": "Plan a group", "description": "One service target for many items, at the least stock."},
     {"name": "Solve one kind", "description": "The best parameters of each policy kind."},
     {"name": MANAGING, "description": "Items, policy versions and the decision log."},
@@ -53,6 +54,10 @@ _FIRST_PATHS = (
     "/v1/items/{sku}/backtest",
     "/v1/backtests",
     "/v1/plans",
+    "/v1/suppliers/{name}",
+    "/v1/suppliers",
+    "/v1/order-proposals",
+    "/v1/purchase-orders/{id}",
     "/v1/snapshots",
     "/v1/policies",
     "/v1/recommendations/{id}/activate",

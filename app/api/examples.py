@@ -29,6 +29,7 @@ SPARE_PARTS = [
 
 # A file of open orders closes all others at its locations, so the examples keep to one of their own.
 IMPORTED_SKU, IMPORTED_AT = "GASKET-7", "sandbox"
+SUPPLIER, IDLE_SUPPLIER = "Example Seals", "Former Seals"
 _KEY = f"{IMPORTED_SKU},{IMPORTED_AT}"
 _SALES = [
     (f"2025-{month:02}-{day:02}", (2, 1, 4, 2, 1)[month * day % 5])
@@ -41,14 +42,20 @@ HISTORY = {
     "end": "2025-12-31",
 }
 NIGHTLY_FILES = {
-    "items": "sku,location,lead_time,unit_cost,holding_rate,fill_rate,reorder_point,order_quantity\n"
-    f"{_KEY},21,12.50,25%,95%,8,10\n",
+    "items": "sku,location,lead_time,unit_cost,holding_rate,fill_rate,reorder_point,order_quantity,supplier\n"
+    f"{_KEY},21,12.50,25%,95%,8,10,{SUPPLIER}\n",
     "demand": "sku,location,date,quantity\n"
     + "".join(f"{_KEY},{day},{quantity}\n" for day, quantity in _SALES),
     "stock": f"sku,location,as_of,on_hand\n{_KEY},2026-03-02,3\n",
     "open-orders": f"sku,location,id,quantity,expected_at\n{_KEY},PO-88,4,2026-03-09\n",
 }
-FILES = NIGHTLY_FILES | {"forecast": f"sku,location,2026-03,2026-04,2026-05,2026-06\n{_KEY},4,5,8,6\n"}
+FILES = NIGHTLY_FILES | {
+    "forecast": f"sku,location,2026-03,2026-04,2026-05,2026-06\n{_KEY},4,5,8,6\n",
+    "suppliers": f"name,min_order_value,order_days,country\n{SUPPLIER},100,tue thu,DE\n{IDLE_SUPPLIER},,,\n",
+    "customer-orders": f"sku,location,id,quantity,due_at\n{_KEY},SO-17,6,2026-03-20\n",
+    "receipts": "sku,location,id,ordered_at,received_at,quantity\n"
+    + "".join(f"{_KEY},PO-{month},2025-0{month}-01,2025-0{month}-2{month},10\n" for month in (2, 4, 7, 9)),
+}
 
 
 def body(summary: str, value: dict[str, Any], **others: tuple[str, dict[str, Any]]) -> Any:

@@ -48,12 +48,27 @@ def zone_of(request: Request) -> ZoneInfo:
     return zone
 
 
-def key_from(encoded_sku: str, location: str) -> Key:
+def _decoded(text: str, field: str) -> str:
     try:
-        sku = unquote(encoded_sku, errors="strict")
+        return unquote(text, errors="strict")
     except UnicodeDecodeError:
-        raise InputError("sku", "Must be percent-encoded UTF-8") from None
-    return read_as(Address, {"sku": sku, "location": location}, "").key
+        raise InputError(field, "Must be percent-encoded UTF-8") from None
+
+
+def key_from(encoded_sku: str, location: str) -> Key:
+    return read_as(Address, {"sku": _decoded(encoded_sku, "sku"), "location": location}, "").key
+
+
+def named_in_path(field: str, example: str) -> Any:
+    """The dependency for a supplier's name or an order's id, which may hold slashes as a SKU may."""
+    place = Path(
+        alias=field, description="Any text, percent-encoded.", openapi_examples={example: {"value": example}}
+    )
+
+    async def name(text: Annotated[str, place]) -> str:
+        return read_as(Name, _decoded(text, field), field)  # type: ignore[arg-type]
+
+    return Depends(name)
 
 
 def item_key(example: str, place: str = "main") -> Any:
@@ -135,10 +150,15 @@ async def _format(
 ) -> Format | None:
     if named:
         return None if named == "json" else named
+    return accepted_format(request)
+
+
+def accepted_format(request: Request) -> Format | None:
     accepted = request.headers.get("accept", "")
     return next((kind for kind, media_type in MEDIA_TYPES.items() if accepted.startswith(media_type)), None)
 
 
 Export = Annotated[Format | None, Depends(_format)]
 
+SupplierName = Annotated[str, named_in_path("name", examples.SUPPLIER)]
 ImportedKey = Annotated[Key, item_key(examples.IMPORTED_SKU, examples.IMPORTED_AT)]

@@ -87,9 +87,11 @@ def with_engine(url: str, use: Callable[["AsyncEngine"], Awaitable[T]]) -> T:
 
 def on_database(settings: Settings, use: Callable[["AsyncEngine"], Awaitable[T]]) -> T:
     """Migrates it first."""
+    from app.inventory.calendars import set_home_zone
     from app.storage.database import database_url
     from app.storage.migrate import migrate
 
+    set_home_zone(settings.timezone)
     with database_url(settings) as url:
         migrate(url)
         return with_engine(url, use)

@@ -40,6 +40,9 @@ def sync(
     plan: Annotated[
         bool, typer.Option("--plan", help="Instead, forecast every item and replace its policy.")
     ] = False,
+    learn_lead_times: Annotated[
+        bool, typer.Option("--learn-lead-times", help="First give items the lead times that receipts show.")
+    ] = False,
     default: _Defaults = None,
     saved_mapping: Annotated[list[str] | None, typer.Option(help="Use it for its kind of file.")] = None,
     option: Annotated[
@@ -62,7 +65,11 @@ def sync(
     flags = _given(location=location, complete=complete, dry_run=dry_run, skip_bad_rows=skip_bad_rows)
     options = flags | _given(defaults=pairs(default)) | option_values(option)
     request = Request(
-        folder, out, options, saved_mapping or [], {"optimize": optimize, "kind": kind, "make_plan": plan}
+        folder,
+        out,
+        options,
+        saved_mapping or [],
+        {"optimize": optimize, "kind": kind, "make_plan": plan, "learn_lead_times": learn_lead_times},
     )
     request.check_out()
     raise typer.Exit(
@@ -72,7 +79,12 @@ def sync(
 
 @commands.command("import")
 def import_command(
-    kind: Annotated[str, typer.Argument(help="items, demand, stock, open-orders or forecast")],
+    kind: Annotated[
+        str,
+        typer.Argument(
+            help="items, demand, stock, open-orders, forecast, suppliers, customer-orders or receipts"
+        ),
+    ],
     file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, readable=True)],
     dry_run: _DryRun = False,
     skip_bad_rows: _SkipBadRows = False,

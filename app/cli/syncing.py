@@ -20,6 +20,7 @@ from app.services.problems import Problem, problem_of
 from app.settings import Settings
 from app.storage.decisions import Selection
 from app.storage.errors import SetupError
+from app.storage.proposals import ProposalSelection
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _RENAME = f"Name it after its kind ({', '.join(KINDS)}), such as stock.csv, or move it out of the folder."
@@ -129,7 +130,10 @@ async def sync_folder(database: AsyncEngine, settings: Settings, request: Reques
 
 async def _write_list(database: AsyncEngine, settings: Settings, report: SyncReport, out: Path) -> None:
     selection = Selection("any", locations=tuple(report.locations))
-    with await exports.export_decisions(database, selection, format_of(out), settings.timezone) as file:
+    by_supplier = ProposalSelection(locations=selection.locations)
+    with await exports.export_decisions(
+        database, selection, format_of(out), settings.timezone, by_supplier
+    ) as file:
         replace_file(out, file)
     print(
         f"Wrote {out}, with {counted(await exports.count_decisions(database, selection), 'item')} to act on."

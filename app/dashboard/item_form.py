@@ -162,3 +162,14 @@ def item_from(form: Form) -> Draft:
     if "target" not in document.get("service", {}):
         document.pop("service", None)
     return read_as(Draft, document, "")
+
+
+def with_unshown(edited: Draft, stored: Draft) -> Draft:
+    """With what the form has no field for, such as the forecast and the suppliers."""
+    shown, changes = {one.name for one in FIELDS}, dict[str, Any](forecast=stored.forecast)
+    for part in ("regular", "emergency"):
+        if (new := getattr(edited, part)) and (old := getattr(stored, part)):
+            kept = {name: value for name, value in old if f"{part}.{name}" not in shown and value is not None}
+            given = new.model_dump(exclude_unset=True)
+            changes[part] = read_as(type(new), given | kept, part)
+    return edited.model_copy(update=changes)

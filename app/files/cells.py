@@ -34,6 +34,7 @@ _PLAIN_TEXTS = re.compile(r"(?:(?!\d[.,]\d+E\+)\w(?:[^\0]{0,198}\w)?\0)*+")
 _PLAIN_NUMBERS = re.compile(r"(?:-?[0-9]{1,12}(?:\.(?:[0-9]{1,2}|[0-9]{4,17}))?\0)*+")
 _CODED = re.compile(r"\[([^\]]+)\].*", re.DOTALL)
 _REMEMBERED = 20_000
+_LONG_TEXTS = ("description", "address", "note", "closed", "price_breaks", "emergency_price_breaks")
 TEXTUAL = ("text", "choice", "word", "flag")
 _FORMATTED_CODE = re.compile(r"(\d+)[.,]0{1,2}|([1-9]\d{0,2}([., '\xa0\u202f])\d{3}(?:\3\d{3})*)", re.ASCII)
 
@@ -142,7 +143,7 @@ class CellReader(dict[Any, Any]):
             text = _as_code(text)
         if "\x00" in text:
             raise ValueError("Must not contain the NUL character")
-        if self.found.field != "description" and (len(text) > 200 or _SPOILED_CODE.fullmatch(text)):
+        if self.found.field not in _LONG_TEXTS and (len(text) > 200 or _SPOILED_CODE.fullmatch(text)):
             spoiled = "A spreadsheet has rounded this code as a number. Export the column as text"
             raise ValueError("Must have at most 200 characters" if len(text) > 200 else spoiled)
         return text

@@ -73,6 +73,14 @@ COLUMNS: dict[FileKind, dict[str, Column]] = {
             "number", "min_qty|min_order_qty|Minimum Order Qty|BSTMI|Minimum Order Quantity"
         ),
         "multiple": Column("number", "qty_multiple|Multiple Quantity|BSTRF|Order Multiple"),
+        "supplier": Column(
+            "text", "regular_supplier|Preferred Vendor|default_supplier|LIFNR|Vendor No.|Vendor|Lieferant"
+        ),
+        "supplier_sku": Column(
+            "text", "supplier_part_no|Supplier Part Number|Vendor Item No.|Vendor Product Code|IDNLF"
+        ),
+        "price_breaks": _TEXT,
+        **dict.fromkeys(("emergency_supplier", "emergency_supplier_sku", "emergency_price_breaks"), _TEXT),
         "emergency_lead_time": _DURATION,
         "emergency_lead_time_sd": _DURATION,
         **dict.fromkeys(
@@ -164,7 +172,71 @@ COLUMNS: dict[FileKind, dict[str, Column]] = {
             "moment", "date_planned|Expected Arrival|schedule_date|Required By|EINDT|Expected Receipt Date"
         ),
     },
+    "suppliers": {
+        "name": Column(
+            "text",
+            "supplier|LIFNR|Vendor No.|vendor|No.|supplier_name|Vendor Name|Lieferant|Proveedor|Fournisseur",
+        ),
+        "order_cost": _NUMBER,
+        "min_order_value": Column(
+            "number", "Minimum Order Value|Minimum Order Amount|MINBW|Mindestbestellwert"
+        ),
+        **dict.fromkeys(("order_days", "working_days", "closed", "timezone", "address", "note"), _TEXT),
+        "country": Column("text", "Country Code|Country/Region Code|LAND1"),
+        "lead_time_in_working_days": _FLAG,
+        "contact": Column("text", "Contact Person|Contact Name"),
+        "email": Column("text", "email_id|Email Address"),
+        "phone": Column("text", "Phone No.|Telephone|TELF1"),
+    },
+    "customer-orders": {
+        **_KEY,
+        "id": Column(
+            "text", "order_id|Order Reference|VBELN|Document No.|Sales Order|Order No.|Order Number|parent"
+        ),
+        "line": Column("text", "POSNR"),
+        "status": Column("word", "state|Order Status"),
+        "complete": _FLAG,
+        **_OF_DOCUMENTS,
+        **_UNITS,
+        "outstanding": Column("number", "Outstanding Qty. (Base)"),
+        "open_quantity": Column(
+            "number", "Outstanding Quantity|Open Qty|Remaining Quantity|Qty to Deliver|Offene Menge"
+        ),
+        "quantity": Column(
+            "number", "product_uom_qty|qty|KWMENG|Order Quantity|Quantity Ordered|Menge|Cantidad|Quantité"
+        ),
+        "received": Column(
+            "number", "delivered|shipped|qty_delivered|delivered_qty|Quantity Shipped|Delivered Quantity"
+        ),
+        "unit_size": Column("number", "conversion_factor|UOM Conversion Factor|Qty. per Unit of Measure"),
+        "due_at": Column(
+            "moment",
+            "Due Date|due|commitment_date|Promised Date|Shipment Date|Ship Date|Delivery Date|EDATU|Requested Delivery Date|"
+            "Liefertermin|Lieferdatum|Fecha de entrega|Date de livraison",
+        ),
+    },
+    "receipts": {
+        **_KEY,
+        "id": Column("text", "order_id|Order Reference|EBELN|Order No.|Purchase Order|PO Number|PO"),
+        "supplier": Column("text", "LIFNR|Buy-from Vendor No.|Vendor No.|Vendor|Lieferant"),
+        "source": Column("choice"),
+        "ordered_at": Column(
+            "moment", "date_order|Order Date|ordered|BEDAT|Bestelldatum|Fecha de pedido|Date de commande"
+        ),
+        "received_at": Column(
+            "moment",
+            "Receipt Date|Received Date|Date Received|Received On|effective_date|date_done|Posting Date|BUDAT|"
+            "Wareneingangsdatum|Fecha de recepción|Date de réception",
+        ),
+        "quantity": Column("number", "received_qty|qty_received|Quantity Received|qty|MENGE"),
+    },
 }
+
+
+def key_field(kind: FileKind) -> str:
+    """The one that says what a row is about."""
+    return next(iter(COLUMNS[kind]))
+
 
 _IN_DAYS = {"delay", "leadtimedays", "leadtimeindays", "plifz", "leadtimecalculation"}
 # What may stand in brackets after a name: a unit that changes nothing, or ERPNext's child table.

@@ -2,8 +2,9 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Sequence
-from datetime import datetime, tzinfo
+from datetime import date, datetime, tzinfo
 from typing import IO, Any, Literal, Protocol
 
 import xlsxwriter
@@ -16,6 +17,9 @@ MEDIA_TYPES: dict[Format, str] = {
 }
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _ROWS_PER_SHEET = 1_000_000
+_NOT_IN_NAMES = re.compile(r"[][:*?/\\'\x00-\x1f]")
+_LONGEST_NAME = 31
+_WIDE = {"description": 32, "reason": 60}
 
 
 class Writer(Protocol):
@@ -24,7 +28,7 @@ class Writer(Protocol):
 
 
 def writer(kind: Format, target: IO[bytes], headings: Sequence[str], zone: tzinfo) -> Writer:
-    return _Csv(target, headings, zone) if kind == "csv" else _Excel(target, headings, zone)
+    return _Csv(target, headings, zone) if kind == "csv" else Workbook(target, headings, zone)
 
 
 class _Csv:
@@ -49,36 +53,56 @@ class _Csv:
         self.text.detach()
 
 
-class _Excel:
+class Workbook:
     def __init__(self, target: IO[bytes], headings: Sequence[str], zone: tzinfo) -> None:
         self.book = xlsxwriter.Workbook(
             target, {"constant_memory": True, "default_date_format": "yyyy-mm-dd hh:mm"}
         )
-        self.headings, self.zone = headings, zone
-        self._add_sheet()
+        self.zone, self._day = zone, self.book.add_format({"num_format": "yyyy-mm-dd"})
+        self._bold = self.book.add_format({"bold": True})
+        self._money = {
+            bold: self.book.add_format({"num_format": "#,##0.00", "bold": bold}) for bold in (False, True)
+        }
+        self.start_sheet(headings)
 
-    def _add_sheet(self) -> None:
-        self.sheet, self.row = self.book.add_worksheet(), 1
+    def _free_name(self, wanted: str) -> str:
+        """Excel keeps History for itself, and tells names apart without their case."""
+        taken = {"history", *(sheet.name.lower() for sheet in self.book.worksheets())}
+        plain = _NOT_IN_NAMES.sub(" ", wanted).strip() or "Sheet"
+        endings = ("", *(f" ({number})" for number in range(2, len(taken) + 3)))
+        # It counts a character beyond the basic plane twice.
+        room = _LONGEST_NAME // (1 if max(plain) <= "\uffff" else 2)
+        names = (plain[: room - len(ending)].rstrip() + ending for ending in endings)
+        return next(name for name in names if name.lower() not in taken)
+
+    def start_sheet(self, headings: Sequence[str], name: str | None = None) -> None:
+        """Later rows go to it."""
+        self.sheet = self.book.add_worksheet(
+            self._free_name(name or f"Sheet{len(self.book.worksheets()) + 1}")
+        )
+        self.headings, self.row = headings, 1
         self.sheet.freeze_panes(1, 1)
-        self.sheet.set_column(0, len(self.headings) - 1, 18)
-        self.sheet.write_row(0, 0, self.headings, self.book.add_format({"bold": True}))
+        for column, heading in enumerate(headings):
+            self.sheet.set_column(column, column, _WIDE.get(heading, 18))
+        self.sheet.write_row(0, 0, headings, self._bold)
 
-    def write(self, rows: Iterable[Sequence[Any]]) -> None:
+    def write(self, rows: Iterable[Sequence[Any]], bold: bool = False) -> None:
+        style = self._bold if bold else None
         for values in rows:
             if self.row > _ROWS_PER_SHEET:
-                self._add_sheet()
+                self.start_sheet(self.headings)
             for column, value in enumerate(values):
+                place = self.row, column
                 if isinstance(value, str):
                     # `write` would make formulas and links of some text, and takes <r>…</r> for markup.
-                    self.sheet.write_string(
-                        self.row, column, f"{value} " if value.startswith("<r>") else value
-                    )
+                    self.sheet.write_string(*place, f"{value} " if value.startswith("<r>") else value, style)
                 elif isinstance(value, datetime):
-                    self.sheet.write_datetime(
-                        self.row, column, value.astimezone(self.zone).replace(tzinfo=None)
-                    )
+                    self.sheet.write_datetime(*place, value.astimezone(self.zone).replace(tzinfo=None))
+                elif isinstance(value, date):
+                    self.sheet.write_datetime(*place, value, self._day)
                 elif value is not None:
-                    self.sheet.write(self.row, column, value)
+                    is_money = self.headings[column].endswith("value")
+                    self.sheet.write(*place, value, self._money[bold] if is_money else style)
             self.row += 1
 
     def close(self) -> None:

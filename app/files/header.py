@@ -26,6 +26,7 @@ _AFTER_LABELS = 1000
 _FIGURE = re.compile(r"[-+]?\d[\d.,:/ -]*")
 # A list of items or stock has few marks, and may well serve as another kind of file.
 _OF_DOCUMENTS: tuple[FileKind, ...] = ("demand", "open-orders")
+_ALSO_HOLDS = {"demand": "customer-orders", "open-orders": "receipts"}
 # Each entry is a field that a file needs, or fields of which it needs one.
 _NEEDED: dict[FileKind, list[tuple[str, ...]]] = {
     "items": [("sku",)],
@@ -37,6 +38,9 @@ _NEEDED: dict[FileKind, list[tuple[str, ...]]] = {
         ("quantity", "outstanding", "open_quantity", "base_quantity"),
         ("expected_at", "ordered_at"),
     ],
+    "suppliers": [("name",)],
+    "customer-orders": [("sku",), ("quantity", "outstanding", "open_quantity", "base_quantity"), ("due_at",)],
+    "receipts": [("sku",), ("ordered_at",), ("received_at",)],
 }
 
 
@@ -138,7 +142,8 @@ def _layout_ids(kind: FileKind) -> list[str]:
 def _require_no_other_report(header: Header, kind: FileKind) -> None:
     """Its quantities would be read without a fault, and mean something else."""
     other = recognised(set(map(simplified, header.headings)), _OF_DOCUMENTS)
-    if other and other.report.kind != kind and kind != "items":
+    # Lists of sales and of purchases are also where customer orders and receipts come from.
+    if other and kind not in (other.report.kind, "items", _ALSO_HOLDS[other.report.kind]):
         message = (
             f"These headings are those of {other.name}, a file of {other.report.kind}. To read it as {kind} "
             f"all the same, set the option layout to {_PLAIN}."

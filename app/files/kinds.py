@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import UTC
 from pathlib import PurePath
 
-from app.files.columns import simplified
+from app.files.columns import match, simplified
 from app.files.content import Content
 from app.files.layouts import common
 from app.files.options import FileKind, ReadOptions, UnreadableError
@@ -14,6 +14,13 @@ from app.files.table import Table
 
 # Any list of SKUs could pass for an item file. One of these shows that it is meant as one.
 _OF_ITEMS = {"lead_time", "unit_cost", "reorder_point", "demand_mean", "holding_cost", "holding_rate"}
+# For each, the column that only it has.
+_NEED_A_SIGN = {
+    "forecast": "quantity",
+    "suppliers": "min_order_value",
+    "customer-orders": "due_at",
+    "receipts": "received_at",
+}
 
 
 def named_kind(name: str, kinds: Mapping[FileKind, object]) -> FileKind | None:
@@ -31,13 +38,26 @@ def kinds_of(name: str, content: Content, options: Mapping[FileKind, ReadOptions
             table = Table(content, kind, own, UTC)
             header = table.header
             hinted = any(simplified(word) in simplified(name) for word in common().file_names.get(kind, ()))
-            if kind == "forecast":
-                # Its columns are those of a demand history, so only its name or its heading can tell.
-                if hinted or _names_a_forecast(table):
+            if kind in _NEED_A_SIGN:
+                if _is_meant(table, hinted):
                     return [kind]
             elif kind != "items" or header.layout or hinted or _OF_ITEMS & header.fields.keys():
                 scores[kind] = _score(table, hinted)
     return [kind for kind, score in scores.items() if score == max(scores.values())]
+
+
+def _is_meant(table: Table, hinted: bool) -> bool:
+    """Their columns also occur in other kinds of file, so only a name or a telling heading decides."""
+    header = table.header
+    if table.kind == "forecast":
+        return hinted or _names_a_forecast(table)
+    if table.kind == "suppliers":
+        is_of_items = any(
+            (found := match("items", one)) and found.field == "sku" and one != "No."
+            for one in header.headings
+        )
+        return not is_of_items and (hinted or "min_order_value" in header.fields)
+    return hinted or header.fields[_NEED_A_SIGN[table.kind]][1].rank == 0
 
 
 def _names_a_forecast(table: Table) -> bool:

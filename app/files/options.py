@@ -8,7 +8,9 @@ from app.inventory.errors import FieldError
 from app.inventory.fields import Model, Name, Positive, Text
 from app.inventory.history.record import Period
 
-FileKind = Literal["items", "demand", "stock", "open-orders", "forecast"]
+FileKind = Literal[
+    "items", "demand", "stock", "open-orders", "forecast", "suppliers", "customer-orders", "receipts"
+]
 
 
 def _as_texts(given: Any) -> Any:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from app.files import dates, numbers
 from app.files.cells import TEXTUAL, Bad, CellReader
-from app.files.columns import COLUMNS, Match, simplified
+from app.files.columns import COLUMNS, Match, key_field, simplified
 from app.files.content import Content
 from app.files.header import find_header, text_of
 from app.files.layouts import common
@@ -110,7 +110,7 @@ class Table:
 
     def _filled_rows(self) -> Iterator[tuple[int, Cells]]:
         header, width = self.header, len(self.header.headings)
-        key = header.fields["sku"][0]
+        key = header.fields[key_field(self.kind)][0]
         rows: Iterator[tuple[int, Cells]] = islice(enumerate(header.sheet.rows(), start=1), header.row, None)
         if header.headings[0] in (notes := common().notes):
             rows = (row for row in rows if not (row[1] and text_of(row[1][0]) in notes))

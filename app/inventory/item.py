@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 from pydantic_core import PydanticKnownError
 
+from app.inventory.calendars import SupplierTerms
 from app.inventory.demand.distributions import Distribution
 from app.inventory.demand.forecast import Forecast
 from app.inventory.demand.models import Demand, FlowingDemand
@@ -21,7 +22,13 @@ LONGEST_YEARS = 20
 HIGHEST_TARGET = 0.999999999
 
 
-class Source(Model):
+class PriceBreak(Model):
+    min_quantity: Positive
+    unit_cost: Amount
+    """The price of all units of an order that has at least `min_quantity`."""
+
+
+class Source(SupplierTerms):
     lead_time: Amount
     """Time from order to arrival."""
     lead_time_sd: Amount = 0
@@ -34,12 +41,44 @@ class Source(Model):
     """The smallest order."""
     multiple: Positive = 1
     """Orders are rounded up to a multiple of this: 12 for dozens, 0.01 for goods by weight."""
+    supplier: Name | None = None
+    """Who sells it. Naming one on a stored item creates it."""
+    supplier_sku: Name | None = None
+    """The supplier's own code for the item."""
+    price_breaks: Annotated[list[PriceBreak], Field(max_length=20)] | None = None
+    """By rising quantity. Below the first, the price is `unit_cost`."""
+    promised_lead_time: Amount | None = None
+    """What the supplier states, where `lead_time` was learnt from receipts."""
 
     @model_validator(mode="after")
-    def _no_spread_around_zero(self) -> Self:
+    def _consistent(self) -> Self:
         if self.lead_time_sd and not self.lead_time:
             raise invalid("lead_time_sd", "Must be 0 when lead_time is 0")
+        if self.price_breaks:
+            self._require_order(self.price_breaks)
         return self
+
+    def _require_order(self, breaks: list[PriceBreak]) -> None:
+        quantity, price = 0.0, self.unit_cost
+        for index, step in enumerate(breaks):
+            if step.min_quantity <= quantity:
+                message = f"Must be above that of the break before it, {quantity:g}"
+                raise invalid(f"price_breaks.{index}.min_quantity", message)
+            quantity = step.min_quantity
+        for index, step in enumerate(breaks):
+            if step.unit_cost > price:
+                before = "that of the break before it" if index else "the source's own unit_cost"
+                raise invalid(f"price_breaks.{index}.unit_cost", f"Must be at most {before}, {price:g}")
+            price = step.unit_cost
+
+    def price_of(self, quantity: float) -> float:
+        """Of one unit, in an order of this many."""
+        reached = (step for step in reversed(self.price_breaks or ()) if quantity >= step.min_quantity - 1e-9)
+        return next(reached, self).unit_cost
+
+    @property
+    def has_timetable(self) -> bool:
+        return bool(self.calendar or self.order_days or self.order_cycle)
 
     @property
     def smallest_order(self) -> float:
@@ -60,6 +99,9 @@ class EmergencySource(Source):
         if self.capacity and self.capacity < self.min_quantity:
             raise invalid("capacity", f"Must be at least min_quantity, {self.min_quantity:g}")
         return self
+
+
+SOURCES: dict[str, type[Source]] = {"regular": RegularSource, "emergency": EmergencySource}
 
 
 class Buffer(Model):

@@ -1,7 +1,7 @@
 """The field types for dates and times."""
 
 import re
-from datetime import date, datetime
+from datetime import UTC, date, datetime, tzinfo
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, WithJsonSchema
@@ -25,6 +25,11 @@ def _moment(value: Any) -> datetime:
     if moment.year not in _YEARS:
         raise ValueError(f"Must be in the years {_YEARS[0]} to {_YEARS[-1]}")
     return moment
+
+
+def in_utc(moment: datetime, zone: tzinfo) -> datetime:
+    """One without an offset is read in `zone`."""
+    return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).astimezone(UTC)
 
 
 Moment = Annotated[

@@ -12,6 +12,8 @@ from app.services.planning.optimizations import OptimizeCatalogue, OptimizeItem
 from app.services.planning.plans.backtests import BacktestCatalogue
 from app.services.planning.plans.task import MakePlan
 from app.services.planning.portfolios import PlanPortfolio
+from app.services.purchasing.joint_orders import OptimizeSupplier, SolveJointly
+from app.services.purchasing.lead_times import ApplyLeadTimes
 
 TASK_TYPES: dict[str, type[Task]] = {
     task.type: task
@@ -34,5 +36,8 @@ TASK_TYPES: dict[str, type[Task]] = {
         PlanPortfolio,
         MakePlan,
         BacktestCatalogue,
+        SolveJointly,
+        OptimizeSupplier,
+        ApplyLeadTimes,
     )
 }

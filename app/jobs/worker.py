@@ -13,6 +13,7 @@ from procrastinate.exceptions import ConnectorException
 from psycopg_pool import PoolTimeout
 from sqlalchemy.ext.asyncio import AsyncEngine
 
+from app.inventory.calendars import set_home_zone
 from app.inventory.simulation.simulate import warm_up
 from app.jobs.task_types import TASK_TYPES
 from app.runtime.logs import configure_logging
@@ -98,6 +99,7 @@ async def work(url: str, settings: Settings) -> None:
 def main() -> None:
     settings = Settings()
     configure_logging(settings)
+    set_home_zone(settings.timezone)
     stop_with_parent(STOP_SECONDS)
     assert settings.database_url is not None
     warm_up()

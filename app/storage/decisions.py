@@ -11,9 +11,10 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from app.inventory.decisions.decision import Decision
 from app.storage.bulk import Row, among, insert_many
 from app.storage.database import plan_for_values
-from app.storage.items import NAMED, ItemRecord, ItemState, Key
+from app.storage.items import NAMED, ItemRecord, ItemState, Key, supplier_in
 from app.storage.search import matching
 from app.storage.tables import (
+    NO_SUPPLIER,
     URGENCY,
     current_decisions,
     decisions,
@@ -96,9 +97,12 @@ class Selection:
 
 
 async def add(
-    connection: AsyncConnection, made: Sequence[tuple[ItemState, int, Decision]]
+    connection: AsyncConnection, made: Sequence[tuple[ItemState, int, Decision, dict[str, Any] | None]]
 ) -> dict[int, tuple[int, datetime, str | None]]:
-    """Takes each item, the snapshot's id and the decision. Gives by item the new id, its time and author."""
+    """Takes each item, the snapshot's id, the decision and what it saw of purchasing.
+
+    Gives by item the new id, its time and author.
+    """
     rows = [
         {
             "item_id": item.id,
@@ -106,9 +110,11 @@ async def add(
             "item_version": item.version,
             "policy_version": item.policy_version,
             "forecast_version": item.forecast_version,
+            "purchasing_version": item.purchasing_version,
+            "purchasing": purchasing,
             "document": decision,
         }
-        for item, snapshot_id, decision in made
+        for item, snapshot_id, decision, purchasing in made
     ]
     added = await insert_many(connection, decisions, rows, "item_id", "id", "created_at", "created_by")
     return {item_id: (number, created_at, created_by) for item_id, number, created_at, created_by in added}
@@ -141,6 +147,10 @@ def _listing(item: ItemRecord, decision_id: int, decision: Decision) -> dict[str
         "as_of": decision.as_of,
         "stale": "policy_stale" in codes,
         "overdue": "order_overdue" in codes,
+        "supplier": supplier_in(item.document, "regular") or NO_SUPPLIER if regular == "order" else None,
+        "emergency_supplier": supplier_in(item.document, "emergency") or NO_SUPPLIER
+        if emergency == "order"
+        else None,
     }
 
 
@@ -157,8 +167,23 @@ async def current(connection: AsyncConnection, key: Key) -> Row | None:
     return (await connection.execute(_OF_ITEM, key._asdict())).first()
 
 
+async def current_of_items(connection: AsyncConnection, item_ids: Sequence[int]) -> dict[int, Row]:
+    rows = await connection.execute(_CURRENT.where(among(_current.item_id, item_ids)))
+    return {row.item_id: row for row in rows}
+
+
+async def with_ids(connection: AsyncConnection, ids: Sequence[int]) -> dict[int, Row]:
+    rows = await connection.execute(sa.select(decisions).where(among(decisions.c.id, ids))) if ids else ()
+    return {row.id: row for row in rows}
+
+
 async def current_page(
-    connection: AsyncConnection, after: Sequence[Any] | None, limit: int, *, selection: Selection
+    connection: AsyncConnection,
+    after: Sequence[Any] | None,
+    limit: int,
+    *,
+    selection: Selection,
+    with_sources: bool = False,
 ) -> Sequence[Row]:
     """Most urgent first."""
     order = [_current[name] for name in URGENCY]
@@ -169,6 +194,10 @@ async def current_page(
         (item_versions.c.item_id == decisions.c.item_id)
         & (item_versions.c.version == decisions.c.item_version),
     )
+    if with_sources:
+        query = query.add_columns(
+            *(item_versions.c.document[name].label(name) for name in ("regular", "emergency"))
+        )
     if after:
         query = query.where(
             sa.tuple_(*order) > sa.tuple_(*(sa.literal(value, sa.BigInteger) for value in after))

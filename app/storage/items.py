@@ -1,18 +1,29 @@
 """Queries on items and their versions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache
 from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import aggregate_order_by
 from sqlalchemy.ext.asyncio import AsyncConnection
 
+from app.storage import suppliers
 from app.storage.bulk import Row, Values, as_rows, given, insert_many, update_many
 from app.storage.database import plan_for_values
 from app.storage.search import matching, words_of
-from app.storage.tables import current_decisions, forecasts, item_versions, items, policies, snapshots
+from app.storage.tables import (
+    SUPPLIER_COLUMNS,
+    current_decisions,
+    forecasts,
+    item_versions,
+    items,
+    policies,
+    purchase_lines,
+    snapshots,
+)
 
 
 class Key(NamedTuple):
@@ -84,6 +95,11 @@ class ItemState(ItemRecord):
     policy_withdrawn: bool = False
     defaulted: dict[str, Any] = field(default_factory=dict)
     forecast: ForecastRecord | None = None
+    purchasing_version: int = 0
+    lines: list[dict[str, Any]] | None = None
+    """The live lines of its recorded purchase orders."""
+    supplier_terms: dict[str, dict[str, Any]] | None = None
+    """By source, where its supplier has a calendar or order days."""
 
     @property
     def forecast_version(self) -> int:
@@ -113,6 +129,17 @@ _WITH_DOCUMENT = sa.select(
 
 
 CURRENT_FORECAST = (forecasts.c.item_id == items.c.id) & (forecasts.c.version == items.c.forecast_version)
+_LIVE_LINES = (
+    sa.select(sa.func.jsonb_agg(aggregate_order_by(purchase_lines.c.document, purchase_lines.c.order_id)))
+    .where(purchase_lines.c.item_id == items.c.id, purchase_lines.c.is_live)
+    .scalar_subquery()
+)
+# Items without recorded orders or suppliers run none of these subqueries.
+_PURCHASING = (
+    items.c.purchasing_version,
+    sa.case((items.c.purchasing_version > sa.literal_column("0"), _LIVE_LINES)),
+    *(suppliers.terms_of(items.c[name]) for name in SUPPLIER_COLUMNS.values()),
+)
 _STATE = (
     _WITH_DOCUMENT.add_columns(
         policies.c.document.label("policy"),
@@ -122,6 +149,7 @@ _STATE = (
         sa.case((~snapshots.c.imported, snapshots.c.created_at)).label("posted_at"),
         *items.c["snapshot_times", "cadence", "policy_withdrawn", "defaulted", "forecast_version"],
         forecasts.c.document.label("forecast"),
+        *_PURCHASING,
     )
     .outerjoin(forecasts, CURRENT_FORECAST)
     .outerjoin(policies, (policies.c.item_id == items.c.id) & (policies.c.version == items.c.policy_version))
@@ -145,7 +173,7 @@ _LOCK = (
 
 
 def _state(row: Row) -> ItemState:
-    *cells, forecast_version, forecast = row
+    *cells, forecast_version, forecast, purchasing_version, lines, regular, emergency = row
     *record, policy, made_for, snapshot, as_of, posted_at, times, cadence, withdrawn, defaulted = cells
     return ItemState(  # type: ignore[misc]
         *record,
@@ -156,7 +184,25 @@ def _state(row: Row) -> ItemState:
         policy_withdrawn=withdrawn,
         defaulted=defaulted,
         forecast=forecast and ForecastRecord(forecast_version, forecast),
+        purchasing_version=purchasing_version,
+        lines=lines,
+        supplier_terms=_by_source(regular, emergency),
     )
+
+
+def _by_source(*terms: dict[str, Any] | None) -> dict[str, dict[str, Any]] | None:
+    if not any(terms):
+        return None
+    return {source: own for source, own in zip(SUPPLIER_COLUMNS, terms, strict=True) if own}
+
+
+def supplier_in(document: dict[str, Any], source: str) -> str | None:
+    name: str | None = document.get(source, {}).get("supplier")
+    return name
+
+
+def suppliers_in(documents: Iterable[dict[str, Any]]) -> set[str]:
+    return {name for one in documents for source in SUPPLIER_COLUMNS if (name := supplier_in(one, source))}
 
 
 @cache
@@ -244,7 +290,8 @@ async def update(connection: AsyncConnection, item_id: int, **changes: Any) -> N
 
 def described(sku: str, document: dict[str, Any]) -> dict[str, Any]:
     """The columns of `items` that follow from its current version."""
-    return {"item_group": document.get("group"), "words": words_of(sku, document), "deleted": False}
+    named = {column: supplier_in(document, source) for source, column in SUPPLIER_COLUMNS.items()}
+    return {"item_group": document.get("group"), "words": words_of(sku, document), "deleted": False, **named}
 
 
 async def add_next_versions(
@@ -257,6 +304,7 @@ async def add_next_versions(
         connection,
         [{"id": item.id, "version": item.version + 1, **described(item.sku, new)} for item, new in documents],
     )
+    terms = await suppliers.ensure(connection, suppliers_in(new for _, new in documents))
     return {
         item.id: replace(
             item,
@@ -266,6 +314,7 @@ async def add_next_versions(
             document=new,
             updated_at=created_at,
             updated_by=created_by,
+            supplier_terms=_by_source(*(terms.get(supplier_in(new, one) or "") for one in SUPPLIER_COLUMNS)),
         )
         for (item, new), (created_at, created_by) in zip(documents, added, strict=True)
     }
@@ -334,6 +383,23 @@ async def keys(connection: AsyncConnection, group: str | None, location: str | N
     query = sa.select(items.c.sku, items.c.location).where(*in_scope(group, location))
     rows = await connection.execute(query.order_by(items.c.sku, items.c.location))
     return list(map(Key._make, rows.all()))
+
+
+async def keys_of_suppliers(
+    connection: AsyncConnection, names: Sequence[str], sources: Iterable[str] = SUPPLIER_COLUMNS
+) -> list[Key]:
+    """Of the items that have one of these suppliers for one of these sources, in the order of locking."""
+    wanted = sa.any_(sa.literal(list(names), sa.ARRAY(sa.Text)))
+    named = sa.or_(*(items.c[SUPPLIER_COLUMNS[source]] == wanted for source in sources))
+    query = sa.select(items.c.sku, items.c.location).where(named, ~items.c.deleted).order_by(items.c.id)
+    return list(map(Key._make, (await connection.execute(query)).all()))
+
+
+async def next_purchasing_versions(connection: AsyncConnection, locked: Iterable[ItemState]) -> None:
+    """So that no earlier decision is taken for the current one."""
+    await update_all(
+        connection, [{"id": one.id, "purchasing_version": one.purchasing_version + 1} for one in locked]
+    )
 
 
 async def unprepared(connection: AsyncConnection) -> list[Key]:

@@ -1,4 +1,4 @@
-"""Queries on snapshots, and on open orders that wait for an item's first stock figure."""
+"""Queries on snapshots, and on orders that wait for an item's first stock figure."""
 
 import hashlib
 import json
@@ -10,15 +10,25 @@ import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from app.storage.bulk import Row, Values, among, as_rows, given, insert_many
-from app.storage.tables import WITHOUT_STOCK, decisions, items, snapshots, waiting_orders
+from app.storage.tables import (
+    WITHOUT_STOCK,
+    decisions,
+    items,
+    snapshots,
+    waiting_customer_orders,
+    waiting_orders,
+)
 
+_WAITING = {"open_orders": waiting_orders, "customer_orders": waiting_customer_orders}
 _canonical = json.JSONEncoder(sort_keys=True, check_circular=False).encode
 
 
 def digest(document: dict[str, Any]) -> str:
     """The same for the same content: an ERP may list its open orders in any order. In bytea's notation."""
-    orders = sorted(map(_canonical, document.get("open_orders", [])))
-    return "\\x" + hashlib.sha256(_canonical({**document, "open_orders": orders}).encode()).hexdigest()
+    content = {**document, "open_orders": sorted(map(_canonical, document.get("open_orders", [])))}
+    if "customer_orders" in document:
+        content["customer_orders"] = sorted(map(_canonical, document["customer_orders"]))
+    return "\\x" + hashlib.sha256(_canonical(content).encode()).hexdigest()
 
 
 _WANTED = given(snapshots, ("item_id", "digest"))
@@ -39,7 +49,8 @@ _KNOWN = (
         (decisions.c.snapshot_id == snapshots.c.id)
         & (decisions.c.item_version == items.c.version)
         & (decisions.c.policy_version == items.c.policy_version)
-        & (decisions.c.forecast_version == items.c.forecast_version),
+        & (decisions.c.forecast_version == items.c.forecast_version)
+        & (decisions.c.purchasing_version == items.c.purchasing_version),
     )
 )
 
@@ -74,18 +85,21 @@ async def without_stock(
     return (await connection.execute(query)).all()
 
 
-async def waiting(connection: AsyncConnection, item_ids: Sequence[int]) -> dict[int, list[dict[str, Any]]]:
-    if not item_ids:
-        return {}
-    query = sa.select(waiting_orders).where(among(waiting_orders.c.item_id, item_ids))
-    return {row.item_id: row.document for row in await connection.execute(query)}
+async def waiting(connection: AsyncConnection, item_ids: Sequence[int]) -> dict[int, dict[str, Any]]:
+    """By item: the lists of a snapshot that it has so far."""
+    found: dict[int, dict[str, Any]] = {}
+    for name, table in _WAITING.items() if item_ids else ():
+        for row in await connection.execute(sa.select(table).where(among(table.c.item_id, item_ids))):
+            found.setdefault(row.item_id, {})[name] = row.document
+    return found
 
 
-async def keep_waiting(connection: AsyncConnection, orders: dict[int, list[Any]]) -> None:
-    rows = [{"item_id": item_id, "document": document} for item_id, document in orders.items()]
-    await insert_many(connection, waiting_orders, rows, replace=True)
+async def keep_waiting(connection: AsyncConnection, lists: dict[int, dict[str, Any]]) -> None:
+    for name, table in _WAITING.items():
+        rows = [{"item_id": item_id, "document": own[name]} for item_id, own in lists.items() if name in own]
+        await insert_many(connection, table, rows, replace=True)
 
 
 async def drop_waiting(connection: AsyncConnection, item_ids: Sequence[int]) -> None:
-    if item_ids:
-        await connection.execute(waiting_orders.delete().where(among(waiting_orders.c.item_id, item_ids)))
+    for table in _WAITING.values() if item_ids else ():
+        await connection.execute(table.delete().where(among(table.c.item_id, item_ids)))

@@ -40,6 +40,27 @@ def _forecast_version() -> sa.Column[int]:
     return sa.Column("forecast_version", sa.Integer, nullable=False, server_default="0")
 
 
+def _purchasing_version() -> sa.Column[int]:
+    """It rises when an item's recorded orders, or its suppliers' calendars, change."""
+    return sa.Column("purchasing_version", sa.Integer, nullable=False, server_default="0")
+
+
+SUPPLIER_COLUMNS = {"regular": "supplier", "emergency": "emergency_supplier"}
+NO_SUPPLIER = "\U0010ffff"
+"""It sorts after every name."""
+
+
+def _suppliers(table: str) -> list[sa.Column[str] | sa.Index]:
+    return [
+        part
+        for name in SUPPLIER_COLUMNS.values()
+        for part in (
+            sa.Column(name, _Key),
+            sa.Index(f"{table}_by_{name}", name, "location", postgresql_where=sa.text(f"{name} IS NOT NULL")),
+        )
+    ]
+
+
 def _refers_to(table: str, version: str) -> sa.ForeignKeyConstraint:
     return sa.ForeignKeyConstraint(["item_id", version], [f"{table}.item_id", f"{table}.version"])
 
@@ -66,6 +87,8 @@ items = sa.Table(
     # The ERP cleared its reorder figures. Unlike one that never had a policy, a sync gives it none.
     sa.Column("policy_withdrawn", sa.Boolean, nullable=False, server_default=sa.false()),
     _forecast_version(),
+    _purchasing_version(),
+    *_suppliers("items"),
     sa.UniqueConstraint("sku", "location"),
     sa.Index("items_by_words", "words", postgresql_using="gin"),
     sa.Index("items_by_location", "location", "sku"),
@@ -127,8 +150,16 @@ decisions = sa.Table(
     _refers_to("item_versions", "item_version"),
     _refers_to("policies", "policy_version"),
     _forecast_version(),
+    _purchasing_version(),
+    # What it saw besides its snapshot and item: the orders that it counted, and the suppliers' terms.
+    sa.Column("purchasing", JSONB),
     sa.UniqueConstraint(
-        "snapshot_id", "item_version", "policy_version", "forecast_version", name="decisions_inputs_key"
+        "snapshot_id",
+        "item_version",
+        "policy_version",
+        "forecast_version",
+        "purchasing_version",
+        name="decisions_inputs_key",
     ),
     sa.Index("decisions_by_item", "item_id", "id", unique=True),
 )
@@ -152,6 +183,8 @@ current_decisions = sa.Table(
     sa.Column("as_of", sa.DateTime(timezone=True), nullable=False),
     sa.Column("stale", sa.Boolean, nullable=False),
     sa.Column("overdue", sa.Boolean, nullable=False),
+    # Only where an order is advised from that source.
+    *_suppliers("current_decisions"),
     sa.Index("current_decisions_by_age", "as_of"),
     sa.Index("current_decisions_stale", *URGENCY, postgresql_where=sa.text("stale")),
     sa.Index("current_decisions_overdue", *URGENCY, postgresql_where=sa.text("overdue")),
@@ -213,6 +246,64 @@ knowledge = sa.Table(
 # Imported open orders of an item that has no snapshot yet to hold them.
 waiting_orders = sa.Table(
     "waiting_orders", metadata, _item_id(primary_key=True), sa.Column("document", JSONB, nullable=False)
+)
+
+waiting_customer_orders = sa.Table(
+    "waiting_customer_orders",
+    metadata,
+    _item_id(primary_key=True),
+    sa.Column("document", JSONB, nullable=False),
+)
+
+suppliers = sa.Table(
+    "suppliers",
+    metadata,
+    sa.Column("name", _Key, primary_key=True),
+    sa.Column("version", sa.Integer, nullable=False),
+    sa.Column("document", JSONB, nullable=False),
+    # The part of it that decisions read; null if it has none. See `SupplierTerms`.
+    sa.Column("terms", JSONB),
+    _created_at(),
+    _created_by(),
+)
+
+purchase_orders = sa.Table(
+    "purchase_orders",
+    metadata,
+    sa.Column("id", _Key, primary_key=True),
+    sa.Column("number", sa.BigInteger, sa.Identity(), nullable=False, unique=True),
+    sa.Column("supplier", _Key),
+    sa.Column("location", _Key, nullable=False),
+    sa.Column("document", JSONB, nullable=False),
+    _created_at(),
+    _created_by(),
+    sa.Index("purchase_orders_by_supplier", "supplier", "number"),
+)
+
+# A line changes only under its item's lock. See `Line`.
+purchase_lines = sa.Table(
+    "purchase_lines",
+    metadata,
+    sa.Column("order_id", _Key, sa.ForeignKey("purchase_orders.id"), primary_key=True),
+    _item_id(primary_key=True),
+    sa.Column("document", JSONB, nullable=False),
+    sa.Column("is_open", sa.Boolean, nullable=False),
+    # Decisions still read it. That lasts a while longer than it is open, since the ERP may lag.
+    sa.Column("is_live", sa.Boolean, nullable=False),
+    sa.Index("purchase_lines_by_item", "item_id", "is_live"),
+)
+
+# Receipts, recorded or imported, from which lead times are learnt.
+deliveries = sa.Table(
+    "deliveries",
+    metadata,
+    _item_id(primary_key=True),
+    sa.Column("reference", _Key, primary_key=True),
+    sa.Column("ordered_at", sa.DateTime(timezone=True), primary_key=True),
+    sa.Column("received_at", sa.DateTime(timezone=True), primary_key=True),
+    sa.Column("source", sa.Text, nullable=False),
+    sa.Column("supplier", _Key),
+    sa.Column("quantity", sa.Float, nullable=False),
 )
 
 # Import options that are saved under a name.

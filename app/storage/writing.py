@@ -63,6 +63,11 @@ async def writing_in_bulk(
         yield connection
 
 
+async def after_long_writers(connection: AsyncConnection) -> None:
+    """For a writer that finds only within its transaction that it must lock several items, in one batch."""
+    await connection.execute(sa.select(sa.func.pg_advisory_xact_lock_shared(_BULK_LOCK)))
+
+
 def writing_batch(database: AsyncEngine, size: int) -> AbstractAsyncContextManager[AsyncConnection]:
     """For a write to this many items, which are locked together."""
     return writing(database) if size == 1 else writing_in_bulk(database, in_several_batches=False)

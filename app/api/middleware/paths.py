@@ -1,5 +1,6 @@
 """From the path that a client sent to the one that routes and access rules see, and back."""
 
+import re
 from contextvars import ContextVar
 
 from starlette.types import ASGIApp, Receive, Scope, Send
@@ -7,6 +8,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 _prefix: ContextVar[str] = ContextVar("path_prefix", default="")
 # FastAPI writes the links of these two, from `root_path`.
 _DOCUMENTATION = ("/docs", "/openapi.json")
+_WITH_NAMES = re.compile("/v1/(?:items|suppliers|purchase-orders)/")
 
 
 def public_path(path: str) -> str:
@@ -20,8 +22,8 @@ class Paths:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http":
-            # Item paths are routed before they are decoded, so that the SKU `AB%2F12` stays one segment.
-            if "/v1/items/" in scope["path"] and scope.get("raw_path"):
+            # These are routed before they are decoded, so that the SKU `AB%2F12` stays one segment.
+            if _WITH_NAMES.search(scope["path"]) and scope.get("raw_path"):
                 scope["path"] = scope["raw_path"].decode(errors="replace")
             # Routes would skip a server's own `root_path`, and the access rules would not.
             if prefix := scope.get("root_path", "").rstrip("/") or self.prefix:

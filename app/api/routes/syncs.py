@@ -37,6 +37,8 @@ class _InQuery(Model):
     """The policy kind for those, or `best`."""
     plan: bool = False
     """Instead, make a plan as `/v1/plans` does. It replaces the policies at the files' locations."""
+    learn_lead_times: bool = False
+    """First give the items at the files' locations the lead times that receipts show."""
     options: AsJson = None
     """Any options of the imports, by kind of file, as JSON: `{"stock": {"decimal": "comma"}}`."""
     saved_mapping: list[MappingName] = []

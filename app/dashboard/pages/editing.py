@@ -89,8 +89,7 @@ async def save_master_data(request: Request, database: Database, key: ItemKey) -
     form = await Form.posted(item_form.FIELDS, request)
     with form.checked():
         edited, stored = item_form.item_from(form), await items.get_item(database, key)
-        # The form has no field for it.
-        edited = edited.model_copy(update={"forecast": stored.forecast})
+        edited = item_form.with_unshown(edited, stored)
         try:
             if stored.version != form.whole("version"):
                 raise PreconditionError

@@ -174,7 +174,8 @@ def recognised(headings: set[str], kinds: Sequence[FileKind]) -> Layout | None:
 def vocabulary(kind: FileKind, field: str, layout: Layout | None) -> Mapping[str, str]:
     """From a column's simplified values to their meanings."""
     names = ("flag", field) if COLUMNS[kind][field].type == "flag" else (field,)
-    sources = [common().words["any"], common().words.get(kind, {}), *(layout.words if layout else ())]
+    kinds = ("any", "open-orders", kind) if kind == "customer-orders" else ("any", kind)
+    sources = [*(common().words.get(one, {}) for one in kinds), *(layout.words if layout else ())]
     found: dict[str, str] = {}
     for words in (source.get(name, {}) for source in sources for name in names):
         listed = [(word, meaning) for meaning, many in words.items() for word in [meaning, *many]]

@@ -1,4 +1,6 @@
-"""An open order is what a supplier still has to deliver."""
+"""An open order is what a supplier still has to deliver, and a customer order what a customer is owed."""
+
+from typing import ClassVar
 
 from app.files.meaning import units
 from app.files.meaning.rows import Record, RowFaultError
@@ -15,7 +17,7 @@ class OrderRules(units.RulesWithUnits):
         *("line", "status", "deleted", "complete", "cancelled", "cancelled_quantity", "returned"),
         *("line_type", "document_type", "drop_shipment", *_OPEN),
     }
-    inherited = (
+    inherited: ClassVar[tuple[str, ...]] = (
         "id",
         "ordered_at",
         "expected_at",
@@ -97,3 +99,7 @@ class OrderRules(units.RulesWithUnits):
             )
             found.append(notice("receipts_unknown", message))
         return found
+
+
+class CustomerOrderRules(OrderRules):
+    inherited = (*OrderRules.inherited, "due_at")

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator
 
-from app.files.columns import simplified
+from app.files.columns import key_field, simplified
 from app.files.header import text_of
 from app.files.meaning.demand import DemandRules
 from app.files.meaning.filters import Suspects, filters_of
 from app.files.meaning.items import FIGURES, ItemRules
-from app.files.meaning.orders import OrderRules
+from app.files.meaning.orders import CustomerOrderRules, OrderRules
 from app.files.meaning.rows import Record, RowFaultError, Rules
 from app.files.meaning.stock import StockRules
 from app.files.options import FileKind, RowError
@@ -19,6 +19,7 @@ RULES: dict[FileKind, Callable[[Table], Rules]] = {
     "demand": DemandRules,
     "stock": StockRules,
     "open-orders": OrderRules,
+    "customer-orders": CustomerOrderRules,
 }
 _PER_LOCATION = {"location", *FIGURES}
 _ORPHAN = "This row continues a row above, which has an error"
@@ -37,9 +38,14 @@ class Reading:
         )
         headings = {field: self.rules.heading(field) for field in self.rules.has}
         # In a file with Restock's own headings, an order without an id is just that.
-        self._has_documents = "id" in headings and (headings["id"], simplified(headings["sku"])) != (
-            "id",
-            "sku",
+        self._has_documents = (
+            table.kind != "receipts"
+            and "id" in headings
+            and (headings["id"], simplified(headings["sku"]))
+            != (
+                "id",
+                "sku",
+            )
         )
         self._inherited = [*self.rules.inherited, *(report.inherit if report else ())]
         self._parent: Record = {}
@@ -50,7 +56,7 @@ class Reading:
         for stretch in self.table.stretches():
             self._suspects.look_at(stretch.cells)
             batch = stretch.batch
-            needed = ("sku", "id") if self._has_documents else ("sku",)
+            needed = ("sku", "id") if self._has_documents else (key_field(self.table.kind),)
             if self._is_plain and not any(None in batch.columns[name] for name in needed):
                 # The next stretch may continue this one's last row.
                 self._parent = {

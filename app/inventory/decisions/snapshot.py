@@ -8,6 +8,11 @@ from pydantic import Field, model_validator
 from app.inventory.fields import Amount, Model, Name, Number, Positive, invalid
 from app.inventory.moments import Moment
 
+_DATES_IN_LISTS = {
+    "open_orders": ("ordered_at", "expected_at", "recorded_at"),
+    "customer_orders": ("due_at",),
+}
+
 
 class OpenOrder(Model):
     id: Name | None = None
@@ -24,6 +29,8 @@ class OpenOrder(Model):
     ordered_at: Moment | None = None
     expected_at: Moment | None = None
     """By default `ordered_at` plus the source's lead time."""
+    recorded_at: Moment | None = None
+    """When it was recorded in Restock, or given its date there, if that was after the count."""
 
     @model_validator(mode="after")
     def _dated(self) -> Self:
@@ -40,6 +47,14 @@ class OpenOrder(Model):
         return 0.0 if self.status == "cancelled" else max(0.0, self.quantity - self.received) * self.unit_size
 
 
+class CustomerOrder(Model):
+    """Demand that is promised for a date. It consumes the forecast, rather than add to it."""
+
+    id: Name | None = None
+    quantity: Amount
+    due_at: Moment
+
+
 class Snapshot(Model):
     as_of: Moment
     """The only clock that a decision reads. Without an offset, it is in the service's time zone."""
@@ -49,6 +64,8 @@ class Snapshot(Model):
     reserved: Amount = 0
     """Stock that is promised; it lowers the level."""
     open_orders: Annotated[list[OpenOrder], Field(max_length=5000)] = []
+    customer_orders: Annotated[list[CustomerOrder], Field(max_length=5000)] = []
+    """What is promised for later. What is due now belongs in `reserved`, and not in both."""
     buffer_on_hand: Amount | None = None
     """Stock in the external store. By default the policy's buffer stock."""
     recent_demand_rate: Amount | None = None
@@ -62,7 +79,9 @@ class Snapshot(Model):
         """The same snapshot with every time in UTC; those without an offset are read in `zone`."""
         given = [self.as_of, self.last_emergency_at, self.last_review_at]
         for order in self.open_orders:
-            given += order.ordered_at, order.expected_at
+            given += order.ordered_at, order.expected_at, order.recorded_at
+        for promise in self.customer_orders:
+            given.append(promise.due_at)
         if all(moment.tzinfo is UTC for moment in given if moment):
             return self
 
@@ -75,8 +94,7 @@ class Snapshot(Model):
             }
 
         changes = converted(self, ("as_of", "last_emergency_at", "last_review_at"))
-        order_changes = [converted(order, ("ordered_at", "expected_at")) for order in self.open_orders]
-        if any(order_changes):
-            pairs = zip(self.open_orders, order_changes, strict=True)
-            changes["open_orders"] = [order.model_copy(update=change) for order, change in pairs]
+        for listed, dates in _DATES_IN_LISTS.items():
+            if orders := getattr(self, listed):
+                changes[listed] = [order.model_copy(update=converted(order, dates)) for order in orders]
         return self.model_copy(update=changes)

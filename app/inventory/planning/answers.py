@@ -51,5 +51,7 @@ class Solution(Evaluation):
     policy: AnyPolicy
     performance_method: str
     """What gave the performance: a formula's name, or `simulation`. `method` is what chose the policy."""
+    unit_cost: float | None = None
+    """With price breaks: the price that the policy's orders get, and that its figures are for."""
     frontier: list[GridPoint] | None = None
     """For a grid: the points that no other beats on both cost and service."""

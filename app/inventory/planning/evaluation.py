@@ -11,6 +11,7 @@ from app.inventory.formulas.objective import require_premium
 from app.inventory.item import Item
 from app.inventory.planning.answers import Evaluation, Run, Simulation
 from app.inventory.planning.practice import caveats
+from app.inventory.planning.price_breaks import as_priced_for
 from app.inventory.planning.second_opinion import differences, disagreement, short_run
 from app.inventory.policies.kind import SIMULATION, Kind, Policy
 from app.inventory.policies.options import EvaluateOptions, RunOptions, SimulateOptions
@@ -50,6 +51,7 @@ def require_costs(kind: Kind[Any], item: Item) -> None:
 
 def evaluate(item: Item, policy: Policy, options: EvaluateOptions) -> Evaluation:
     policy = policy.completed(item)
+    item = as_priced_for(item, policy)
     kind = _checked(item, policy)
     named = options.method
     if named and named in kind.solvers and named not in kind.formulas:
@@ -149,6 +151,7 @@ def path_of(item: Item, policy: Policy, options: RunOptions) -> list[PathPoint]:
 
 def simulate(item: Item, policy: Policy, options: SimulateOptions) -> Simulation:
     policy = policy.completed(item)
+    item = as_priced_for(item, policy)
     plan = simulation_plan(item, policy, options)
     if plan is None:
         certain = Performance(cost=0, cost_breakdown=CostBreakdown())

@@ -7,6 +7,7 @@ from typing import Any
 from app.inventory.errors import InputError, NotApplicableError, policy_in_range
 from app.inventory.formulas.objective import require_holding_cost
 from app.inventory.item import Item
+from app.inventory.planning import price_breaks
 from app.inventory.planning.answers import Evaluation, Solution
 from app.inventory.planning.evaluation import assess, qualified, require_costs, target_missed, verified
 from app.inventory.planning.grid import best_on_grid
@@ -30,8 +31,20 @@ def solve(name: str, item: Item, options: SolveOptions) -> Solution:
         policy = idle_policy(kind, item)
         return solution(item, policy, assess(item, policy, "no_demand", options), "no_demand")
     require_holding_cost(item)
+    if item.regular.price_breaks:
+        return _with_price_breaks(name, item, options)
     found = _by_first_method(kind, item, options)
     return qualified(item, found.policy, found, options)
+
+
+def _with_price_breaks(name: str, item: Item, options: SolveOptions) -> Solution:
+    priced, warnings = price_breaks.at_best_break(item, known_demand=name == "eoq")
+    found = solve(name, priced, options)
+    if not price_breaks.keeps_break(item, priced, found.policy):
+        priced, warnings = price_breaks.without_breaks(item), [price_breaks.break_unused(name)]
+        found = solve(name, priced, options)
+    changes = {"unit_cost": priced.regular.unit_cost, "warnings": [*warnings, *found.warnings]}
+    return found.model_copy(update=changes)
 
 
 def _by_first_method(kind: Kind[Any], item: Item, options: SolveOptions) -> Solution:

@@ -12,7 +12,7 @@ from app.services.catalogue.records import Draft, StoredItem, document_of, exist
 from app.services.catalogue.versions import store_versions
 from app.services.paging import Page, Paging
 from app.services.preconditions import UNCONDITIONAL, Precondition
-from app.storage import adjustments, decisions, histories, items, snapshots
+from app.storage import adjustments, decisions, deliveries, histories, items, purchase_orders, snapshots
 from app.storage.items import ItemState, Key
 from app.storage.writing import writing
 
@@ -58,7 +58,7 @@ async def get_item(database: AsyncEngine, key: Key) -> StoredItem:
 
 
 async def delete_item(database: AsyncEngine, key: Key, condition: Precondition = UNCONDITIONAL) -> None:
-    """The decision log stays. An item stored again under the same key starts afresh."""
+    """The decision log stays, and its recorded orders are closed. An item stored again under the same key starts afresh."""
     async with writing(database) as connection:
         state = existing(await items.lock(connection, key), key)
         condition.check(stored_item(state).etag)
@@ -76,6 +76,8 @@ async def delete_item(database: AsyncEngine, key: Key, condition: Precondition =
         await snapshots.drop_waiting(connection, [state.id])
         await histories.forget(connection, state.id)
         await adjustments.forget(connection, state.id)
+        await purchase_orders.forget(connection, state.id)
+        await deliveries.forget(connection, [state.id])
 
 
 async def list_items(

@@ -102,6 +102,23 @@ def item_in(record: ItemRecord) -> Item:
     return item_from(record.document, forecast and forecast.document)
 
 
+def item_to_decide(state: ItemState) -> Item:
+    """With its suppliers' calendars and order days too. Those are no part of what is stored for it."""
+    document = with_terms(state.document, state.supplier_terms)
+    return item_from(document, state.forecast and state.forecast.document)
+
+
+def with_terms(document: dict[str, Any], terms: dict[str, dict[str, Any]] | None) -> dict[str, Any]:
+    """A source's own terms go first. Its own order days also set its supplier's cycle aside."""
+    if not terms:
+        return document
+    sources = {source: {**shared, **document[source]} for source, shared in terms.items()}
+    for source, merged in sources.items():
+        if "order_days" in document[source] and "order_cycle" not in document[source]:
+            merged.pop("order_cycle", None)
+    return {**document, **sources}
+
+
 def item_from(document: dict[str, Any], forecast: dict[str, Any] | None) -> Item:
     """A forecast in the item's own document comes first."""
     if forecast and "forecast" not in document:

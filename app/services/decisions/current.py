@@ -10,9 +10,11 @@ from app.inventory import work
 from app.inventory.decisions.projection import Projection, project
 from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.errors import InputError
-from app.services.catalogue.records import existing, item_in, policy_from
+from app.inventory.purchasing.lines import with_lines
+from app.services.catalogue.records import existing, item_to_decide, policy_from
 from app.services.compute import DECISION_OPERATIONS, each, in_thread
 from app.services.decisions.deciding import decision_for
+from app.services.decisions.recorded import lines_of
 from app.services.decisions.records import StoredDecision, stored_decision
 from app.services.errors import ConflictError, NotFoundError
 from app.services.paging import Page, Paging
@@ -73,8 +75,8 @@ async def projection_of(state: ItemState) -> Projection:
     if not (state.policy and state.snapshot):
         raise _undecided(state)
     inputs = (
-        item_in(state),
+        item_to_decide(state),
         policy_from(state.policy.document),
-        Snapshot.model_validate(state.snapshot.document),
+        with_lines(Snapshot.model_validate(state.snapshot.document), lines_of(state)).snapshot,
     )
     return await in_thread(lambda: project(*inputs), work.Meter(DECISION_OPERATIONS))

@@ -1,6 +1,6 @@
 """The decision on a stored item's snapshot, with the warnings that only a stored item can have."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from app.inventory.decisions.decide import decide
 from app.inventory.decisions.decision import Decision
@@ -9,22 +9,34 @@ from app.inventory.errors import InputError
 from app.inventory.item import Item
 from app.inventory.planning.cadence import effect_of, too_rare, unplanned_interval, with_moment
 from app.inventory.policies.kind import Policy
-from app.inventory.results import notice
-from app.services.catalogue.records import item_in, policy_from
+from app.inventory.purchasing.lines import with_lines
+from app.inventory.results import Notice, notice
+from app.services.catalogue.records import item_to_decide, policy_from
+from app.services.decisions.recorded import lines_of
 from app.storage.items import Cadence, ItemState
+
+_AMENDED = {"open_orders", "last_emergency_at"}
 
 
 class Verdict(NamedTuple):
     decision: Decision
     cadence: Cadence | None
     """To be kept for the next decision."""
+    purchasing: dict[str, Any] | None = None
+    """For the log: what it saw besides the snapshot and the item."""
 
 
 def verdict_on(state: ItemState, snapshot: Snapshot) -> Verdict:
     if state.policy is None:
         raise InputError("policy", "The item has none yet. Set one, or optimise the item")
-    item, policy = item_in(state), policy_from(state.policy.document)
-    decision, warnings = decide(item, policy, snapshot), []
+    item, policy = item_to_decide(state), policy_from(state.policy.document)
+    seen: dict[str, Any] = {"terms": state.supplier_terms} if state.supplier_terms else {}
+    warnings: list[Notice] = []
+    if state.lines:
+        snapshot, recorded, warnings = with_lines(snapshot, lines_of(state))
+        seen["snapshot"] = snapshot.model_dump(mode="json", include=_AMENDED, exclude_defaults=True)
+        seen["recorded"] = len(recorded)
+    decision = decide(item, policy, snapshot)
     cadence = _cadence(state, item, policy, snapshot)
     if cadence and cadence.effect:
         warnings.append(too_rare(item, policy, cadence.interval, cadence.effect))
@@ -36,7 +48,7 @@ def verdict_on(state: ItemState, snapshot: Snapshot) -> Verdict:
         warnings.append(notice("policy_stale", message))
     if warnings:
         decision = decision.model_copy(update={"warnings": [*decision.warnings, *warnings]})
-    return Verdict(decision, cadence)
+    return Verdict(decision, cadence, seen or None)
 
 
 def decision_for(state: ItemState, snapshot: Snapshot) -> Decision:

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterable, AsyncIterator, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -14,8 +14,9 @@ from app.inventory.errors import InputError
 from app.inventory.planning.cadence import with_moment
 from app.services.compute import each
 from app.services.decisions.deciding import Verdict, decision_for, verdict_on
+from app.services.decisions.recorded import for_new_snapshot, for_older_snapshot
 from app.services.decisions.results import Decided, Refused, Result, Undecided
-from app.storage import decisions, items, snapshots
+from app.storage import decisions, items, purchase_orders, snapshots
 from app.storage.bulk import Row
 from app.storage.items import ItemState, Key
 from app.storage.writing import keeping_alive
@@ -47,22 +48,49 @@ class _Batch:
     contents: dict[int, _Content]
     known: dict[int, Row]
     """The snapshots that are stored already, each with any decision under the item's current versions."""
+    current: set[int]
+    """The items whose posting becomes their current snapshot, or is that already."""
+    lines: dict[int, list[dict[str, Any]]]
+    """The rows of recorded lines that a new current snapshot changes. It is then always decided anew."""
 
     async def decide(self) -> dict[int, Verdict | InputError]:
         undecided = [
-            one for item, one in self.postings.items() if not (item in self.known and self.known[item].id)
+            one
+            for item, one in self.postings.items()
+            if item in self.lines or not (item in self.known and self.known[item].id)
         ]
         verdicts = await each(lambda one: verdict_on(one.state, one.snapshot), undecided)
         return {one.state.id: verdict for one, verdict in zip(undecided, verdicts, strict=True)}
 
 
-async def _looked_up(connection: AsyncConnection, postings: Sequence[Posting]) -> _Batch:
+async def _looked_up(connection: AsyncConnection, postings: Sequence[Posting], corrects: bool) -> _Batch:
     contents = {}
     for one in postings:
         document = one.snapshot.model_dump(mode="json", exclude_defaults=True)
         contents[one.state.id] = _Content(document, snapshots.digest(document))
     known = await snapshots.known(connection, {item: content.digest for item, content in contents.items()})
-    return _Batch({one.state.id: one for one in postings}, contents, known)
+    batch = _Batch({one.state.id: one for one in postings}, contents, known, set(), {})
+    matching = []
+    for item, one in batch.postings.items():
+        is_repeat = item in known and known[item].snapshot_id == one.state.snapshot_id
+        if _becomes_current(one, wins_tie=item not in known or corrects or is_repeat):
+            batch.current.add(item)
+        if one.state.lines and not is_repeat:
+            matching.append(one)
+    if matching:
+        await keeping_alive(connection, asyncio.to_thread(_match_lines, batch, matching))
+    return batch
+
+
+def _match_lines(batch: _Batch, postings: Sequence[Posting]) -> None:
+    """Gives each posting its item's recorded lines as they stand with its snapshot's list."""
+    for one in postings:
+        item = one.state.id
+        if item in batch.current:
+            state, batch.lines[item] = for_new_snapshot(one.state, one.snapshot)
+        else:
+            state = for_older_snapshot(one.state, one.snapshot)
+        batch.postings[item] = replace(one, state=state)
 
 
 async def post(
@@ -73,9 +101,9 @@ async def post(
     At the moment of the current snapshot, new content is a correction and content seen before is a late
     retry. With `corrects`, that is a correction too.
     """
-    batch = await _looked_up(connection, postings)
+    batch = await _looked_up(connection, postings, corrects)
     verdicts = await keeping_alive(connection, batch.decide())
-    return await _store(connection, batch, verdicts, corrects=corrects, imported=False)
+    return await _store(connection, batch, verdicts, imported=False)
 
 
 async def post_files(
@@ -87,16 +115,16 @@ async def post_files(
     """
     waiting: tuple[_Batch, dict[int, Verdict | InputError]] | None = None
     async for postings in batches:
-        batch = await _looked_up(connection, postings)
+        batch = await _looked_up(connection, postings, corrects=True)
         deciding = asyncio.ensure_future(batch.decide())
         try:
             if waiting:
-                yield await _store(connection, *waiting, corrects=True, imported=True)
+                yield await _store(connection, *waiting, imported=True)
             waiting = batch, await keeping_alive(connection, deciding)
         finally:
             deciding.cancel()
     if waiting:
-        yield await _store(connection, *waiting, corrects=True, imported=True)
+        yield await _store(connection, *waiting, imported=True)
 
 
 async def _store(
@@ -104,7 +132,6 @@ async def _store(
     batch: _Batch,
     verdicts: dict[int, Verdict | InputError],
     *,
-    corrects: bool,
     imported: bool,
 ) -> list[Result]:
     known = batch.known
@@ -122,7 +149,7 @@ async def _store(
     snapshot_ids = {item: row.snapshot_id for item, row in known.items()}
     snapshot_ids |= await snapshots.add(connection, new)
     made = [
-        (batch.postings[item].state, snapshot_ids[item], verdict.decision)
+        (batch.postings[item].state, snapshot_ids[item], verdict.decision, verdict.purchasing)
         for item, verdict in verdicts.items()
         if isinstance(verdict, Verdict)
     ]
@@ -132,8 +159,7 @@ async def _store(
         verdict = verdicts.get(item)
         if isinstance(verdict, InputError) and item not in snapshot_ids:
             return Refused(verdict)
-        wins_tie = item not in known or corrects or snapshot_ids[item] == one.state.snapshot_id
-        stored = one.state, snapshot_ids[item], _becomes_current(one, wins_tie)
+        stored = one.state, snapshot_ids[item], item in batch.current
         if isinstance(verdict, InputError):
             return Undecided(*stored, verdict)
         if verdict:
@@ -149,6 +175,9 @@ async def _store(
         if one.replaces_current
     ]
     await items.update_all(connection, moves)
+    await purchase_orders.store_lines(
+        connection, [row for one in current for row in batch.lines.get(one.state.id, ())]
+    )
     await _make_current(connection, current)
     return results
 
@@ -175,6 +204,7 @@ def _move(
     return {
         "id": state.id,
         "snapshot_id": result.snapshot_id,
+        "purchasing_version": state.purchasing_version,
         "snapshot_times": with_moment(state.snapshot_times, as_of),
         "cadence": verdict.cadence if isinstance(verdict, Verdict) else state.cadence,
     }

@@ -4,11 +4,11 @@ from datetime import UTC, datetime
 from typing import Any
 
 from app.inventory.decisions.decision import Decision
-from app.inventory.decisions.snapshot import Snapshot
+from app.inventory.decisions.snapshot import OpenOrder, Snapshot
 from app.inventory.demand.forecast import steady_demand
 from app.inventory.item import DAYS, Item
 from app.inventory.policies.registry import AnyPolicy
-from app.services.catalogue.records import item_from
+from app.services.catalogue.records import item_from, with_terms
 from app.services.preconditions import Versioned, version_tag
 from app.storage.bulk import Row
 from app.storage.items import Key
@@ -36,6 +36,9 @@ class StoredDecision(Decision, Versioned):
 
 class LoggedDecision(StoredDecision):
     snapshot: Snapshot
+    """With every order that was counted: those of the ERP's list, and then `recorded_orders`."""
+    recorded_orders: list[OpenOrder] = []
+    """Those that were recorded in Restock, and that the ERP's list did not show."""
     snapshot_by: str | None
     item: Item
     """With the forecast that was followed, for as long as that version is kept."""
@@ -61,21 +64,25 @@ def stored_decision(row: Row, key: Key | None = None) -> StoredDecision:
 
 def _item_then(row: Row) -> Item:
     """Once its forecast is removed, an item without demand gets the rate that the decision expected."""
-    if row.forecast or "demand" in row.item:
-        return item_from(row.item, row.forecast)
+    document = with_terms(row.item, (row.purchasing or {}).get("terms"))
+    if row.forecast or "demand" in document:
+        return item_from(document, row.forecast)
     decision = Decision.model_validate(row.document)
     assert decision.forecast is not None
     assert decision.next_order_arrives_at is not None
     days = (decision.next_order_arrives_at - decision.as_of).total_seconds() / 86_400
     span = max(days, 1.0) / DAYS[row.item["time_unit"]]
     demand = steady_demand(decision.forecast.mean / span, decision.forecast.sd**2 / span, whole=True)
-    return Item.model_validate({**row.item, "demand": demand})
+    return Item.model_validate({**document, "demand": demand})
 
 
 def logged_decision(row: Row, key: Key) -> LoggedDecision:
+    seen = row.purchasing or {}
+    snapshot = row.snapshot | seen.get("snapshot", {})
     return LoggedDecision(
         **_decision_fields(row, key, bool(row.current)),
-        snapshot=row.snapshot,
+        snapshot=snapshot,
+        recorded_orders=snapshot["open_orders"][-seen["recorded"] :] if seen.get("recorded") else [],
         snapshot_by=row.snapshot_by,
         item=_item_then(row),
         policy=row.policy,

@@ -49,7 +49,7 @@ async def update_stock(
         before = (
             state.snapshot.document
             if state.snapshot
-            else {"open_orders": (await snapshots.waiting(connection, [state.id])).get(state.id, [])}
+            else (await snapshots.waiting(connection, [state.id])).get(state.id, {})
         )
         # Rules that allow one emergency order in a cycle need its date, so a closed one stays as received.
         orders = [

@@ -9,15 +9,19 @@ from typing import IO, Any, NamedTuple
 
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
-from app.files.exports import Format, writer
+from app.files.exports import Format, Workbook, writer
 from app.inventory.errors import InputError
+from app.inventory.item import SOURCES
 from app.inventory.policies.registry import KINDS
+from app.inventory.purchasing.proposal import priced
 from app.inventory.results import counted
 from app.services.errors import ConflictError
 from app.services.exchange import reordering_rules
+from app.services.purchasing.documents import add_supplier_sheets
 from app.storage import decisions, policies
 from app.storage.bulk import Row
 from app.storage.decisions import Selection
+from app.storage.proposals import ProposalSelection
 from app.storage.tables import URGENCY
 from app.storage.writing import keeping_alive
 
@@ -54,6 +58,14 @@ def _codes(column: str) -> Callable[[Row], str]:
     return lambda row: " ".join(warning["code"] for warning in getattr(row, column)["warnings"])
 
 
+def _value(source: str, row: Row) -> float | None:
+    advice = row.document[source]
+    if advice["action"] != "order":
+        return None
+    terms = SOURCES[source].model_validate(getattr(row, source))
+    return priced(terms, advice["quantity"])["value"]
+
+
 _DECISIONS: _Columns = {
     **{name: _at(name) for name in ("sku", "location", "description")},
     **{f"regular_{name}": _at("document", "regular", name) for name in ("action", "quantity", "expected_at")},
@@ -76,6 +88,12 @@ _DECISIONS: _Columns = {
         f"emergency_option_{name}": _at("document", "emergency_option", name)
         for name in ("quantity", "expected_at", "extra_cost")
     },
+    **{
+        f"{source}_{name}": read
+        for source in ("regular", "emergency")
+        for name, read in (("supplier", _at(source, "supplier")), ("value", partial(_value, source)))
+    },
+    "regular_order_on": _at("document", "regular", "order_on"),
 }
 _LATER_PARAMETERS = ("shortage_weight", "cover_chance", "order_cover", "emergency_chance", "emergency_cover")
 _POLICIES: _Columns = {
@@ -100,7 +118,13 @@ _POLICIES: _Columns = {
 
 
 async def _export(
-    database: AsyncEngine, query: _Query, key: Sequence[str], layout: _Layout, kind: Format, zone: tzinfo
+    database: AsyncEngine,
+    query: _Query,
+    key: Sequence[str],
+    layout: _Layout,
+    kind: Format,
+    zone: tzinfo,
+    by_supplier: ProposalSelection | None = None,
 ) -> IO[bytes]:
     """A temporary file, at its start. All pages see the same state of the database."""
     target = tempfile.TemporaryFile()  # noqa: SIM115
@@ -111,16 +135,23 @@ async def _export(
             cells = filter(None, map(layout.cells_of, rows))
             await keeping_alive(connection, asyncio.to_thread(sheet.write, cells))
             after = [getattr(rows[-1], name) for name in key]
+        if by_supplier and isinstance(sheet, Workbook):
+            await add_supplier_sheets(connection, sheet, by_supplier, zone)
     await asyncio.to_thread(sheet.close)
     target.seek(0)
     return target
 
 
 async def export_decisions(
-    database: AsyncEngine, selection: Selection, kind: Format, zone: tzinfo
+    database: AsyncEngine,
+    selection: Selection,
+    kind: Format,
+    zone: tzinfo,
+    by_supplier: ProposalSelection | None = None,
 ) -> IO[bytes]:
-    query = partial(decisions.current_page, selection=selection)
-    return await _export(database, query, URGENCY, _Layout.of(_DECISIONS), kind, zone)
+    """A workbook also gets a sheet for each supplier of `by_supplier`."""
+    query = partial(decisions.current_page, selection=selection, with_sources=True)
+    return await _export(database, query, URGENCY, _Layout.of(_DECISIONS), kind, zone, by_supplier)
 
 
 async def count_decisions(database: AsyncEngine, selection: Selection) -> int:

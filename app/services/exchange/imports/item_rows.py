@@ -1,5 +1,7 @@
 """From one row of an item file to the item and the policy that it describes."""
 
+import math
+import re
 from collections.abc import Set
 from datetime import tzinfo
 from typing import Any, get_args
@@ -24,6 +26,7 @@ _NOT_OF_THE_ITEM = (
 )
 # ERPs write 0 for these when they are not set.
 _ZERO_IS_BLANK = ("order_quantity", "multiple", "emergency_multiple", "order_up_to", "price_unit")
+_BREAK = re.compile(r"(\d+(?:[.,]\d\d?)?)\+?\s*[:=@]\s*(\d+(?:\.\d+|,\d\d?|,\d{4,})?)")
 _RIVALS = {"holding_cost": "holding_rate", "holding_rate": "holding_cost"}
 _FIELDS_OF = {"poisson": {"mean"}, "compound_poisson": {"mean", "size_weights"}, "empirical": {"weights"}}
 
@@ -43,6 +46,8 @@ _PATHS = {column: _path(column) for column in COLUMNS["items"] if column not in 
 def column_for(field: str, record: Record) -> str:
     """The column behind a dotted field of the item or its policy."""
     owner, _, name = field.removeprefix("item.").removeprefix("policy.").rpartition(".")
+    if ".price_breaks" in field:
+        return "emergency_price_breaks" if "emergency." in field else "price_breaks"
     wanted = (name, "lead_time") if not owner and name == "regular" else (owner or None, name)
     columns = [column for column, path in _PATHS.items() if path == wanted]
     return next((column for column in columns if column in record), columns[-1] if columns else name)
@@ -94,13 +99,14 @@ def item_from(
     for cells, overwrite in ((record, True), (defaults, False)):
         for column, value in cells.items():
             if column in _PATHS:
-                _set(
-                    document,
-                    column,
-                    value.length / DAYS.get(unit, 1.0) if isinstance(value, Days) else value,
-                    overwrite,
-                    record,
-                )
+                if column.endswith("price_breaks"):
+                    value = _price_breaks(
+                        value, column, record.get("price_unit", 1) if column == "price_breaks" else 1
+                    )
+                value = value.length / DAYS.get(unit, 1.0) if isinstance(value, Days) else value
+                _set(document, column, value, overwrite, record)
+    for source in ("regular", "emergency") if stored else ():
+        _settle_learnt(document.get(source, {}), (stored or {}).get(source, {}))
     if demand := document.get("demand"):
         _settle_distribution(demand, record)
     stated = {"service" if _PATHS[name][0] == "service" else name for name in record.keys() & _PATHS.keys()}
@@ -108,6 +114,34 @@ def item_from(
         document, {name: value for name, value in defaulted.items() if name not in stated}, company
     )
     return read_as(Draft, result.document, "item"), result.defaulted
+
+
+def _price_breaks(text: str, column: str, price_unit: float) -> list[dict[str, float]]:
+    """From such as `200: 4.75; 500: 4.50`. One cell cannot show whether 1,000 is one or a thousand."""
+    found = [_BREAK.fullmatch(part.strip()) for part in re.split(r"[;|\n]", text) if part.strip()]
+    if not all(found):
+        raise InputError(
+            column,
+            "Must be quantities with their prices and without thousands separators, such as 200: 4.75; 500: 4.50; "
+            f"found {text[:60]!r}",
+        )
+    pairs = ([float(number.replace(",", ".")) for number in one.groups()] for one in found if one)
+    return [{"min_quantity": quantity, "unit_cost": price / price_unit} for quantity, price in pairs]
+
+
+def _settle_learnt(source: dict[str, Any], stored: dict[str, Any]) -> None:
+    """A learnt lead time stays while the file repeats the promised one. Another, or a new supplier, ends it."""
+    if "promised_lead_time" not in stored:
+        return
+    promised = stored["promised_lead_time"]
+    is_repeated = source["lead_time"] == stored["lead_time"] or math.isclose(source["lead_time"], promised)
+    if is_repeated and source.get("supplier") == stored.get("supplier", source.get("supplier")):
+        source |= {name: stored[name] for name in ("lead_time", "lead_time_sd")}
+        return
+    del source["promised_lead_time"]
+    source["lead_time"] = promised if is_repeated else source["lead_time"]
+    if source["lead_time_sd"] == stored["lead_time_sd"]:
+        source["lead_time_sd"] = 0
 
 
 def _set(document: dict[str, Any], column: str, value: Any, overwrite: bool, record: Record) -> None:

@@ -18,7 +18,7 @@ from app.services.exchange.imports.item_rows import (
     read_defaults,
 )
 from app.services.exchange.imports.session import Session
-from app.storage import items, policies
+from app.storage import items, policies, suppliers
 from app.storage.bulk import Row
 from app.storage.items import ItemState, Key
 
@@ -100,6 +100,7 @@ async def store_items(session: Session, rows: dict[Key, tuple[int, Record]], def
             if change.document
         ],
     )
+    await suppliers.ensure(connection, items.suppliers_in(one.document for one in changes if one.document))
     await policies.add_all(
         connection,
         [

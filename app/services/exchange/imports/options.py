@@ -19,7 +19,7 @@ from app.storage.bulk import Row
 
 MappingName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$", max_length=100)]
 
-_OF_QUANTITIES = ("demand", "stock", "open-orders")
+_OF_QUANTITIES = ("demand", "stock", "open-orders", "customer-orders")
 ONLY_FOR: dict[str, tuple[str, ...]] = {
     "defaults": ("items", "demand"),
     "fix_quantity": ("items",),
@@ -28,7 +28,7 @@ ONLY_FOR: dict[str, tuple[str, ...]] = {
     "complete": ("demand", "stock"),
     **dict.fromkeys(("units", "factor"), _OF_QUANTITIES),
     **dict.fromkeys(("as_of", "sum_duplicates"), ("stock",)),
-    "partial": ("open-orders",),
+    "partial": ("open-orders", "customer-orders"),
 }
 
 
@@ -51,7 +51,7 @@ class LastingOptions(ReadOptions):
     sum_duplicates: bool = False
     """Stock: add up rows for one item, even without a column for bins or lots."""
     partial: bool = False
-    """Open orders: only add or update the listed orders, by id, and close none."""
+    """Open and customer orders: only add or update the listed orders, by id, and close none."""
 
     def require_kind(self, kind: str) -> None:
         for name, value in self.model_dump(exclude_defaults=True).items():

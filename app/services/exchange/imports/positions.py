@@ -1,4 +1,4 @@
-"""From stock and open orders to snapshots and decisions. Each item is decided once, whatever changed."""
+"""From stock and the lists of orders to snapshots and decisions. Each item is decided once, whatever changed."""
 
 from collections import deque
 from collections.abc import AsyncIterator, Sequence
@@ -9,6 +9,7 @@ from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.errors import InputError, read_as
 from app.services.decisions.posting import Posting, decide_again, post_files
 from app.services.decisions.results import Decided, Refused, Result
+from app.services.exchange.imports.customer_orders import PromiseList
 from app.services.exchange.imports.open_orders import Order, OrderList, last_emergency, stored_moment
 from app.services.exchange.imports.session import UNKNOWN_ITEM, Run, Session
 from app.services.exchange.imports.stock import StockList
@@ -20,16 +21,20 @@ _REMEMBERED = ("last_emergency_at", "last_review_at")
 _LEFT_OUT_IF_ZERO = ("backorders", "reserved")
 
 
-async def store_positions(run: Run, stock: StockList | None, orders: OrderList | None) -> None:
-    await _Positions(run, stock, orders).store()
+async def store_positions(
+    run: Run, stock: StockList | None, orders: OrderList | None, promises: PromiseList | None
+) -> None:
+    await _Positions(run, stock, orders, promises).store()
     if orders:
         orders.finish()
 
 
 class _Positions:
-    def __init__(self, run: Run, stock: StockList | None, orders: OrderList | None) -> None:
-        self.run, self.stock, self.orders = run, stock, orders
-        self._still_waiting: dict[int, list[Order]] = {}
+    def __init__(
+        self, run: Run, stock: StockList | None, orders: OrderList | None, promises: PromiseList | None
+    ) -> None:
+        self.run, self.stock, self.orders, self.promises = run, stock, orders, promises
+        self._still_waiting: dict[int, dict[str, list[Order]]] = {}
         self._posted: deque[list[Posting]] = deque()
 
     async def store(self) -> None:
@@ -45,9 +50,8 @@ class _Positions:
 
     async def _batches(self) -> AsyncIterator[list[Posting]]:
         connection, looks_first = self.run.connection, True
-        keys = list(
-            {**(self.stock.figures if self.stock else {}), **(self.orders.lines if self.orders else {})}
-        )
+        listed = (key for one in (self.orders, self.promises) if one for key in one.lines)
+        keys = list(dict.fromkeys([*(self.stock.figures if self.stock else ()), *listed]))
         for start in range(0, len(keys), _BATCH):
             batch = keys[start : start + _BATCH]
             # On an ordinary night all is new, and the first batch shows that looking is in vain.
@@ -71,10 +75,11 @@ class _Positions:
         decided, differing = await items.decided_snapshots(self.run.connection, keys), []
         for key in keys:
             figures, current = self.stock and self.stock.figures.get(key), decided.get(key, {})
-            old = current.pop("open_orders", [])
+            old, promised = current.pop("open_orders", []), current.pop("customer_orders", [])
             if (
                 not current
                 or (figures and _counted(figures, current) != current)
+                or (self.promises and self.promises.replacing(key, promised) != promised)
                 or (self.orders and not self.orders.repeats(key, old))
             ):
                 differing.append(key)
@@ -83,7 +88,7 @@ class _Positions:
         return differing
 
     def _postings(
-        self, keys: Sequence[Key], states: dict[Key, ItemState], waiting: dict[int, list[Order]]
+        self, keys: Sequence[Key], states: dict[Key, ItemState], waiting: dict[int, dict[str, Any]]
     ) -> list[Posting]:
         postings = []
         for key in keys:
@@ -92,30 +97,31 @@ class _Positions:
                 self._reject_unknown(key)
                 continue
             try:
-                if document := self._snapshot(key, state, waiting.get(state.id, [])):
+                if document := self._snapshot(key, state, waiting.get(state.id, {})):
                     postings.append(Posting(state, read_as(Snapshot, document, "")))
             except InputError as error:
                 for detail in error.details:
                     self._reject(key, detail.field, detail.message)
         return postings
 
-    def _snapshot(self, key: Key, state: ItemState, waiting: list[Order]) -> dict[str, Any] | None:
+    def _snapshot(self, key: Key, state: ItemState, waiting: dict[str, Any]) -> dict[str, Any] | None:
         """None if there is nothing new to decide."""
         figures = self.stock.figures.get(key) if self.stock else None
         current = state.snapshot.document if state.snapshot else {}
-        old = current.get("open_orders", []) if current else waiting
-        orders, closed = self._orders(key, state, figures, old)
+        before = current or waiting
+        orders, closed = self._orders(key, state, figures, before.get("open_orders", []))
+        promised = self._promised(key, state, figures, before.get("customer_orders", []))
+        lists = {"open_orders": orders, "customer_orders": promised}
         if figures is None and not current:
-            if self.orders and orders != old:
-                self._still_waiting[state.id] = orders
-                self.orders.session.warn(
-                    "no_stock_yet", "their orders are kept until their stock is imported.", key
-                )
+            for (name, new), given in zip(lists.items(), (self.orders, self.promises), strict=True):
+                if given and new != before.get(name, []):
+                    self._still_waiting.setdefault(state.id, {})[name] = new
+                    given.session.warn(
+                        "no_stock_yet", "their orders are kept until their stock is imported.", key
+                    )
             return None
-        document = _counted(figures, current) if figures else dict(current)
-        document.pop("open_orders", None)
-        if orders:
-            document["open_orders"] = orders
+        document = _counted(figures, current) if figures else current
+        document = {name: value for name, value in (document | lists).items() if value != []}
         if closed and (moment := last_emergency(state.document, document, closed)):
             document["last_emergency_at"] = moment
         if self.stock and figures and key not in self.stock.first_rows and current.get("on_hand") != 0:
@@ -151,21 +157,44 @@ class _Positions:
             return old, []
         return self.orders.replacing(key, old)
 
+    def _promised(
+        self, key: Key, state: ItemState, figures: dict[str, Any] | None, old: list[Order]
+    ) -> list[Order]:
+        """The customer orders of the new snapshot."""
+        if self.promises and key in self.promises.lines:
+            return self.promises.replacing(key, old)
+        if not (
+            self.stock and figures and old and state.snapshot and figures["as_of"] > state.snapshot.as_of
+        ):
+            return old
+        self.stock.session.warn(
+            "customer_orders_carried_over",
+            "their earlier customer orders still count, but those due before this count are taken as shipped. "
+            "Send today's list with the stock.",
+            key,
+        )
+        return [order for order in old if datetime.fromisoformat(order["due_at"]) >= figures["as_of"]]
+
     def _session_for(self, key: Key) -> Session:
-        source = self.stock if self.stock and key in self.stock.figures else self.orders
+        listing = self.orders if self.orders and key in self.orders.lines else self.promises
+        source = self.stock if self.stock and key in self.stock.figures else listing
         assert source, "Every key comes from one of the lists"
         return source.session
 
     def _reject_unknown(self, key: Key) -> None:
         if self.stock and key in self.stock.first_rows and key in self.stock.figures:
             self.stock.reject(key, "sku", UNKNOWN_ITEM.format(key.location))
-        if self.orders and key in self.orders.lines:
-            self.orders.reject_unknown(key)
+        for listing in (self.orders, self.promises):
+            if listing and key in listing.lines:
+                listing.reject_unknown(key)
 
     def _reject(self, key: Key, field: str, message: str) -> None:
         column, lines = field.rpartition(".")[2], self.orders.lines.get(key) if self.orders else None
         has_stock = self.stock and key in self.stock.figures
-        if self.orders and (not has_stock or (lines and "open_orders" in field)):
+        promised = self.promises.lines.get(key) if self.promises else None
+        if self.promises and ("customer_orders" in field or not (has_stock or self.orders)):
+            self.promises.session.reject(promised[0][0] if promised else None, column, message)
+        elif self.orders and (not has_stock or (lines and "open_orders" in field)):
             for row in [row for row, _ in lines] if lines else (None,):
                 self.orders.session.reject(row, column, message)
         elif self.stock:

@@ -15,24 +15,29 @@ from app.inventory import work
 from app.inventory.fields import Model
 from app.services.compute import in_thread
 from app.services.errors import BadFileError
+from app.services.exchange.imports.customer_orders import read_customer_orders
 from app.services.exchange.imports.demand import import_demand
 from app.services.exchange.imports.forecasts import import_forecasts
 from app.services.exchange.imports.items import import_items
 from app.services.exchange.imports.open_orders import read_orders
 from app.services.exchange.imports.options import ONLY_FOR, ImportOptions, save
 from app.services.exchange.imports.positions import store_positions
+from app.services.exchange.imports.receipts import import_receipts
 from app.services.exchange.imports.report import ImportReport
 from app.services.exchange.imports.session import Run, Session
 from app.services.exchange.imports.stock import read_stock
+from app.services.exchange.imports.suppliers import import_suppliers
 from app.services.jobs.task import Task
 from app.storage.items import Key
 from app.storage.writing import writing_in_bulk
 
 __all__ = ["ONLY_FOR", "File", "FileTask", "Import", "Step"]
 
-# In this order, and before stock and open orders.
+# In this order, and before stock and the lists of orders.
 _IMPORTERS: dict[FileKind, Callable[[Session], Awaitable[None]]] = {
+    "suppliers": import_suppliers,
     "items": import_items,
+    "receipts": import_receipts,
     "demand": import_demand,
     "forecast": import_forecasts,
 }
@@ -144,6 +149,7 @@ class FileTask(Task):
         for kind, importer in _IMPORTERS.items():
             await read(kind, importer)
         stock, orders = await read("stock", read_stock), await read("open-orders", read_orders)
+        promises = await read("customer-orders", read_customer_orders)
         _compare_units(run, sessions)
         if all(session.may_be_stored for session in sessions.values()):
             for name, step in steps.items():
@@ -152,7 +158,7 @@ class FileTask(Task):
         # An item whose own row is bad would only be reported again, as unknown.
         if "items" not in sessions or sessions["items"].may_be_stored:
             begin("Deciding", 3)
-            await store_positions(run, stock, orders)
+            await store_positions(run, stock, orders, promises)
 
 
 def _compare_units(run: Run, sessions: dict[FileKind, Session]) -> None:

@@ -1,4 +1,4 @@
-"""The step of a sync that fits the items without demand, and optimises those without a policy."""
+"""The steps of a sync that learn lead times, fit the items without demand, and optimise those without a policy."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -10,6 +10,7 @@ from app.services.exchange.imports.session import Run
 from app.services.jobs.catalogue_task import each_item, error_of
 from app.services.planning.fits import Fitting
 from app.services.planning.optimizations import Optimization, Solved, activate_solved
+from app.services.purchasing.lead_times import apply_lead_times
 from app.storage import histories, items, policies
 from app.storage.items import ItemState
 from app.storage.writing import keeping_alive
@@ -18,6 +19,16 @@ T = TypeVar("T")
 
 _BATCH = 250
 _MOST_WHEN_LIGHT = 20
+
+
+async def learn_lead_times(run: Run) -> None:
+    changed, warnings = await apply_lead_times(
+        run.connection, None, run.meter, {key.location for key in run.named}
+    )
+    run.changed.update(changed)
+    run.counts["lead_times_changed"] += len(changed)
+    for warning in warnings:
+        run.warn(warning.code, warning.message)
 
 
 async def fit_and_optimize(run: Run, optimization: Optimization, is_light: bool) -> None:

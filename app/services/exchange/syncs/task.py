@@ -18,7 +18,7 @@ from app.services.exchange.imports.report import ImportReport
 from app.services.exchange.imports.session import Run
 from app.services.exchange.imports.task import File, FileTask, Step
 from app.services.exchange.syncs.planning import plan_locations
-from app.services.exchange.syncs.preparing import fit_and_optimize
+from app.services.exchange.syncs.preparing import fit_and_optimize, learn_lead_times
 from app.services.planning.optimizations import KindOrBest, Optimization
 
 KINDS: tuple[FileKind, ...] = get_args(FileKind)
@@ -70,6 +70,7 @@ class Sync(FileTask):
     optimize: bool = True
     kind: KindOrBest = "rq"
     make_plan: bool = False
+    learn_lead_times: bool = False
 
     @classmethod
     def of(
@@ -99,10 +100,11 @@ class Sync(FileTask):
             options.require_kind(kind)
 
     def steps(self, is_light: bool) -> dict[str, Step]:
+        steps: dict[str, Step] = {"Learning lead times": learn_lead_times} if self.learn_lead_times else {}
         if self.make_plan:
-            return {"Forecasting and planning": partial(plan_locations, is_light=is_light)}
+            return steps | {"Forecasting and planning": partial(plan_locations, is_light=is_light)}
         prepare = partial(fit_and_optimize, optimization=Optimization(kind=self.kind), is_light=is_light)
-        return {"Fitting and optimising": prepare} if self.optimize else {}
+        return steps | ({"Fitting and optimising": prepare} if self.optimize else {})
 
     def report_on(self, run: Run, reports: dict[FileKind, ImportReport]) -> SyncReport:
         sums = {

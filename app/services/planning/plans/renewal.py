@@ -1,6 +1,6 @@
 """One item's new forecast and policy. Nothing is stored here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from app.inventory.demand.curve import Curve
@@ -17,6 +17,7 @@ from app.inventory.planning.ahead.choosing import Choice, for_one_source, for_tw
 from app.inventory.planning.ahead.correction import Correction
 from app.inventory.planning.ahead.foreseeing import Foreseen
 from app.inventory.planning.ahead.steady import as_steady, cheaper_when_steady
+from app.inventory.planning.price_breaks import at_best_break
 from app.inventory.policies.kind import TUNED, Policy
 from app.inventory.policies.time_phased import TimePhased, review_of, target_position
 from app.inventory.results import Notice, notice
@@ -104,7 +105,9 @@ def _kept_choice(
 
 
 def _new_choice(loaded: Loaded, item: Item, curve: Curve, correction: Correction) -> Choice:
+    item, said = at_best_break(item)
     choice = (for_two_sources if item.emergency else for_one_source)(item, curve, correction)
+    choice = replace(choice, warnings=[*choice.warnings, *said]) if said else choice
     return cheaper_when_steady(item, curve, choice, correction, loaded.is_watched) or choice
 
 

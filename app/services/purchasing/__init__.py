@@ -1,0 +1,1 @@
+"""Suppliers, order proposals, purchase orders, joint ordering and lead times."""
