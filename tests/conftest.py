@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 from app.runtime.memory import collect_rarely, settle_memory
 from tests.support.browser import chromium
 from tests.support.catalogue import ITEMS, Place
+from tests.support.purchasing import Buyer
 from tests.support.samples import ITEM, RUN_OUT
 from tests.support.service import Service, reachable_folder
 
@@ -81,3 +82,8 @@ def stocked(place):
     place.send("items", ITEMS)
     place.send("stock", "sku,as_of,on_hand\nA,2026-03-02,100\nB,2026-03-02,3")
     return place
+
+
+@pytest.fixture
+def buyer(client, name):
+    return Buyer(client, name)

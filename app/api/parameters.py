@@ -66,7 +66,7 @@ def named_in_path(field: str, example: str) -> Any:
     )
 
     async def name(text: Annotated[str, place]) -> str:
-        return read_as(Name, _decoded(text, field), field)  # type: ignore[arg-type]
+        return read_as(Name, _decoded(text, field), field)
 
     return Depends(name)
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 from pydantic import ValidationError
 
+from app.inventory.calendars import set_home_zone
 from app.runtime.caller import Caller, act_for
 from app.runtime.logs import configure_logging
 from app.settings import Settings
@@ -40,6 +41,7 @@ def start(data_dir: Path | None, demo: bool = False) -> Settings:
             f"RESTOCK_{str(first['loc'][0]).upper()}: {first['msg'].removeprefix('Value error, ')}"
         ) from None
     configure_logging(settings)
+    set_home_zone(settings.timezone)
     folder = data_dir or settings.data_dir
     return settings.model_copy(update={"data_dir": folder / "demo" if demo else folder})
 
@@ -87,11 +89,9 @@ def with_engine(url: str, use: Callable[["AsyncEngine"], Awaitable[T]]) -> T:
 
 def on_database(settings: Settings, use: Callable[["AsyncEngine"], Awaitable[T]]) -> T:
     """Migrates it first."""
-    from app.inventory.calendars import set_home_zone
     from app.storage.database import database_url
     from app.storage.migrate import migrate
 
-    set_home_zone(settings.timezone)
     with database_url(settings) as url:
         migrate(url)
         return with_engine(url, use)

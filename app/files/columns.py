@@ -211,7 +211,8 @@ COLUMNS: dict[FileKind, dict[str, Column]] = {
         "unit_size": Column("number", "conversion_factor|UOM Conversion Factor|Qty. per Unit of Measure"),
         "due_at": Column(
             "moment",
-            "Due Date|due|commitment_date|Promised Date|Shipment Date|Ship Date|Delivery Date|EDATU|Requested Delivery Date|"
+            "Due Date|due|commitment_date|Promised Date|Shipment Date|Ship Date|Delivery Date|EDATU|"
+            "Requested Delivery Date|"
             "Liefertermin|Lieferdatum|Fecha de entrega|Date de livraison",
         ),
     },
@@ -225,7 +226,8 @@ COLUMNS: dict[FileKind, dict[str, Column]] = {
         ),
         "received_at": Column(
             "moment",
-            "Receipt Date|Received Date|Date Received|Received On|effective_date|date_done|Posting Date|BUDAT|"
+            "Receipt Date|Received Date|Date Received|Received On|effective_date|date_done|Posting Date|"
+            "BUDAT|"
             "Wareneingangsdatum|Fecha de recepción|Date de réception",
         ),
         "quantity": Column("number", "received_qty|qty_received|Quantity Received|qty|MENGE"),

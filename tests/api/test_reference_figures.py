@@ -18,10 +18,12 @@ def check(answer, expectations):
     for key, expected in expectations.items():
         value = answer
         for part in key.split("."):
-            value = value[part]
+            value = value[int(part) if isinstance(value, list) else part]
         match expected:
             case {"near": centre, "within": tolerance}:
                 assert value == pytest.approx(centre, abs=tolerance), key
+            case {"at_least": low, "at_most": high}:
+                assert low <= value <= high, key
             case {"at_most": limit}:
                 assert value <= limit, key
             case {"at_least": limit}:
@@ -47,11 +49,15 @@ def test_the_answer_holds_the_reference_figures(client, case):
         check(client.post("/v1/simulate", json=again, headers=WAIT).json(), simulated)
 
 
-EXPORTS = json.loads((ROOT / "tests/figures/exports.json").read_text(encoding="utf-8"))
+STORIES = [
+    case
+    for path in sorted((ROOT / "tests/figures").glob("*.json"))
+    for case in json.loads(path.read_text(encoding="utf-8"))
+]
 
 
-@pytest.mark.parametrize("case", EXPORTS, ids=lambda case: case["name"])
-def test_an_export_is_read_as_it_is_meant(client, case):
+@pytest.mark.parametrize("case", STORIES, ids=lambda case: case["name"])
+def test_a_series_of_requests_gives_its_answers(client, case):
     for step in case["steps"]:
         response = client.request(
             step["method"], step["path"], content=step.get("file"), json=step.get("body"), headers=WAIT

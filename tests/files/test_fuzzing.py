@@ -99,6 +99,9 @@ NEEDED = {
     "forecast": ["sku", "date", "quantity"],
     "stock": ["sku", "on_hand"],
     "open-orders": ["sku", "quantity", "expected_at"],
+    "suppliers": ["name"],
+    "customer-orders": ["sku", "quantity", "due_at"],
+    "receipts": ["sku", "ordered_at", "received_at"],
 }
 
 

@@ -15,8 +15,8 @@ SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
 # By path, since a key is checked before routing and before a body is read. A new route is closed to readers.
 # These store nothing but a job. Whether a job is the caller's own to cancel is for its service to say.
 OPEN_TO_READERS = re.compile(
-    r"POST /v1/(decide|evaluate|simulate|sensitivity|recommend|fit|portfolio|backtests|joint-policies|solve/[^/]+)"
-    r"|POST /v1/items/[^/]+/backtest|DELETE /v1/jobs/[^/]+"
+    r"POST /v1/(decide|evaluate|simulate|sensitivity|recommend|fit|portfolio|backtests|solve/[^/]+)"
+    r"|POST /v1/joint-policies|POST /v1/items/[^/]+/backtest|DELETE /v1/jobs/[^/]+"
 )
 KEYED_PATHS = ("/v1/", "/metrics")
 _PROXY_HEADERS = (

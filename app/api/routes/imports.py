@@ -33,9 +33,15 @@ _DESCRIPTIONS: dict[FileKind, str] = {
     ),
     "stock": "Each item gets a snapshot, with its known open orders. `/v1/syncs` takes both files together.",
     "open-orders": "The full list for the locations in the file: an order that it lacks is closed.",
-    "suppliers": "Updates only the columns that the file has: costs, minimum, order days, calendar and contact.",
-    "customer-orders": "What is promised to customers, with its due dates. It is the full list for its locations.",
-    "receipts": "Past deliveries with the dates of order and receipt, to learn lead times from. No stock changes.",
+    "suppliers": (
+        "Updates only the columns that the file has: costs, minimum, order days, calendar and contact."
+    ),
+    "customer-orders": (
+        "What is promised to customers, with its due dates. It is the full list for its locations."
+    ),
+    "receipts": (
+        "Past deliveries with the dates of order and receipt, to learn lead times from. No stock changes."
+    ),
 }
 
 

@@ -77,7 +77,7 @@ async def put_purchase_order(
     condition: Conditions,
     order: Annotated[OrderToRecord, _ORDER],
 ) -> Response:
-    """It counts at once, until the ERP's list shows it. The same request again changes nothing; another corrects it."""
+    """It counts at once, until the ERP's list shows it. A retry changes nothing; another body corrects it."""
     return _recorded(await recording.put_order(database, number, order, zone_of(request), condition))
 
 

@@ -61,7 +61,8 @@ def at_best_break(item: Item, known_demand: bool = False) -> tuple[Item, list[No
     if math.isclose(quantity, as_ordered(best, least)):
         best = _at(best, order_quantity=quantity)
     message = (
-        f"Orders of at least {figure(least, 9)} get the price {figure(best.regular.unit_cost)}. With the stock "
+        f"Orders of at least {figure(least, 9)} get the price {figure(best.regular.unit_cost)}. With the "
+        "stock "
         f"that they add, that saves {figure(outcomes[0][0] - total)} a {item.time_unit} on the first price."
     )
     return best, [notice("price_break_chosen", message)]

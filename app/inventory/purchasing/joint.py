@@ -125,10 +125,10 @@ def _yearly_orders(members: Sequence[Member], levels: Sequence[_Levels], days: i
 
 
 def _cheapest(cost: Callable[[int], float], shortest: float) -> int:
-    """Around the best of a few intervals, ever narrower. The cost is flat near its least, and a little rough."""
+    """Around the best of a few intervals, ever narrower. The cost is flat near its least."""
     allowed = [days for days in _INTERVALS if days >= min(shortest, _LONGEST_DAYS)]
     tried = [0, *(place for place, days in enumerate(allowed) if days in _COARSE)]
-    best = 0
+    best: int = 0
     for place in sorted(set(tried)):
         best = min(best, place, key=lambda at: cost(allowed[at]))
         if cost(allowed[place]) - cost(allowed[best]) > 0.5 * abs(cost(allowed[best])):
@@ -175,7 +175,8 @@ def plan_jointly(
     warnings = []
     if total > alone and not min_order_value:
         message = (
-            f"Ordering each item by itself costs {figure(alone)} a year, and this rhythm {figure(total)}. Add "
+            f"Ordering each item by itself costs {figure(alone)} a year, and this rhythm {figure(total)}. "
+            "Add "
             "the supplier's order cost to each item's own instead."
         )
         warnings.append(notice("joint_ordering_does_not_pay", message))

@@ -181,7 +181,8 @@ def _warnings(as_of: datetime, unseen: list[Line], lingering: list[Line]) -> lis
         others = f" The same holds for {counted(len(unseen) - 1, 'other order')}." if unseen[1:] else ""
         message = (
             f"The order {first.order_id} was recorded {counted((as_of - first.ordered_at).days, 'day')} ago, "
-            f"and the ERP's list has not shown it. Its {figure(first.outstanding, 9)} still count. Give it the "
+            f"and the ERP's list has not shown it. Its {figure(first.outstanding, 9)} still count. Give it "
+            "the "
             f"ERP's number as erp_reference, or record its receipt or cancellation.{others}"
         )
         warnings.append(notice("order_not_in_erp", message))

@@ -48,7 +48,7 @@ class Proposal(Model):
     action: Literal["order", "wait"] = "order"
     """`wait`: the order is below the minimum, and holding it back costs less than topping it up."""
     order_on: date | None = None
-    """The day to order on, if that is not the day of the count: the next order day, or the end of the wait."""
+    """The day to order on, if not that of the count: the next order day, or the end of the wait."""
     value: float
     min_order_value: Figure = 0
     order_cost: Figure = 0
@@ -56,7 +56,7 @@ class Proposal(Model):
     top_up_cost: float | None = None
     """Below the minimum: what it costs to buy early. Null if no top-up reaches it."""
     wait_cost: float | None = None
-    """Below the minimum: what shortages are expected to cost during the wait. Null if it would be too long."""
+    """Below the minimum: what shortages are expected to cost during the wait. Null if that is too long."""
     method: Literal["advice", "least_cost", "near_least_cost"] = "advice"
     """Of a top-up: `near_least_cost` where there were too many choices to try them all."""
     reason: str
@@ -86,7 +86,8 @@ def at_better_break(line: ProposedLine, prospect: Prospect) -> ProposedLine:
         return line
     quantity, saving = better
     reason = (
-        f"{line.reason} Raised to {figure(quantity, 9)} for the price {figure(prospect.source.price_of(quantity))}, "
+        f"{line.reason} Raised to {figure(quantity, 9)} for the price "
+        f"{figure(prospect.source.price_of(quantity))}, "
         f"which saves {spoken(saving)} after holding the extra stock."
     )
     return line.model_copy(update={**priced(prospect.source, quantity), "reason": reason})
@@ -105,7 +106,7 @@ def left_below_minimum(proposal: Proposal, why: str) -> Proposal:
 
 
 def up_to_minimum(proposal: Proposal, prospects: Sequence[Prospect]) -> Proposal:
-    """For a regular order below the minimum. `prospects` are all of the supplier's items at the location."""
+    """For a regular order below the minimum. `prospects` are all the supplier's items at the location."""
     ordered, minimum = {line.sku: line.quantity for line in proposal.lines}, proposal.min_order_value
     top_up = cheapest_top_up(prospects, ordered, minimum - proposal.value)
     wait = shortest_wait(prospects, ordered, minimum)
@@ -119,7 +120,8 @@ def up_to_minimum(proposal: Proposal, prospects: Sequence[Prospect]) -> Proposal
         return _held_back(weighed, next(one for one in prospects if one.sku in ordered), top_up, wait)
     return left_below_minimum(
         proposal,
-        "Its active items cannot make that up with what they need within a year. Ask the supplier to take the "
+        "Its active items cannot make that up with what they need within a year. Ask the supplier to take "
+        "the "
         "order as it is, or add to it yourself.",
     )
 
@@ -128,7 +130,8 @@ def _assumptions(prospects: Sequence[Prospect]) -> list[Notice]:
     if not (lacking := [one.sku for one in prospects if not one.states_holding]):
         return []
     message = (
-        f"For {counted(len(lacking), 'item')} without a holding cost, such as {lacking[0]!r}, stock was taken to "
+        f"For {counted(len(lacking), 'item')} without a holding cost, such as {lacking[0]!r}, stock was "
+        "taken to "
         f"cost {percent(USUAL_HOLDING_RATE)} of its price a year."
     )
     return [notice("holding_cost_assumed", message)]
@@ -141,12 +144,16 @@ def _topped_up(
     for sku, extra in top_up.extras.items():
         lines[sku] = _with_extra(lines.get(sku), prospects[sku], extra)
     if wait:
-        other = f"Waiting {counted(wait.days, 'day')} for more to fall due would risk {spoken(wait.cost)} in shortages."
+        other = (
+            f"Waiting {counted(wait.days, 'day')} for more to fall due would risk {spoken(wait.cost)} in "
+            "shortages."
+        )
     else:
         other = f"Waiting would not reach it within {LONGEST_WAIT_DAYS} days."
     value = value_of(list(lines.values()))
     reason = (
-        f"Order {counted(len(lines), 'line')} for {spoken(value)}, with a top-up. {shortfall(proposal)} Buying "
+        f"Order {counted(len(lines), 'line')} for {spoken(value)}, with a top-up. {shortfall(proposal)} "
+        "Buying "
         f"{counted(len(top_up.extras), 'item')} early makes that up, and costs {spoken(top_up.cost)}. {other}"
     )
     method = "least_cost" if top_up.proven else "near_least_cost"
@@ -193,7 +200,8 @@ def _held_back(proposal: Proposal, first: Prospect, top_up: TopUp | None, wait: 
     )
     other = f"A top-up now would cost {spoken(top_up.cost)}." if top_up else "No top-up reaches it now."
     reason = (
-        f"Wait until about {day}. {shortfall(proposal)} By then enough is due to reach it{joining}. The wait risks "
+        f"Wait until about {day}. {shortfall(proposal)} By then enough is due to reach it{joining}. The "
+        "wait risks "
         f"{spoken(wait.cost)} in shortages. {other}"
     )
     return proposal.model_copy(update={"action": "wait", "order_on": day, "reason": reason})

@@ -31,7 +31,7 @@ class Prospect:
         self.decision_id = decision_id
         self.sku, self.item, self.policy, self.decision = sku, item, policy, decision
         self.source, self.advised = item.regular, decision.regular.quantity
-        self.position = decision.inventory_position + decision.regular.allowance
+        self.position = decision.inventory_position
         """As the regular rule saw it."""
         if decision.emergency.action == "order":
             self.position += decision.emergency.quantity
@@ -90,7 +90,7 @@ class Prospect:
         return held + (0.0 if ordered else self.source.order_cost * max(0.0, 1 - extra / self.usual_order))
 
     def extras(self, ordered: float, worth: float) -> Floats:
-        """What could be added to this quantity, up to the first amount that adds this much value."""
+        """What could be added to this quantity, until it adds this much value and spares a line's cost."""
         step, lowest = self.orderable(1e-6) if self.source.order_quantity else self.source.multiple, math.inf
         if self.item.status == "active" and kind_of(self.policy).simulated and self.source.unit_cost:
             lowest = self.orderable(ordered + step)
@@ -100,6 +100,8 @@ class Prospect:
             return np.zeros(0)
         cheapest = max(self.source.price_of(math.inf), 1e-9)
         enough = self.orderable((self.value_of(ordered) + worth) / cheapest)
+        if self.source.order_cost and not ordered:
+            enough = max(enough, self.usual_order)
         count = math.floor((min(most, max(enough, lowest)) - lowest) / step + 1e-6)
         steps = np.unique(np.linspace(0, count, min(count, _MOST_STEPS) + 1).round())
         return np.asarray(lowest + step * steps - ordered)

@@ -58,7 +58,7 @@ async def get_item(database: AsyncEngine, key: Key) -> StoredItem:
 
 
 async def delete_item(database: AsyncEngine, key: Key, condition: Precondition = UNCONDITIONAL) -> None:
-    """The decision log stays, and its recorded orders are closed. An item stored again under the same key starts afresh."""
+    """The decision log stays, and recorded orders are closed. An item stored again starts afresh."""
     async with writing(database) as connection:
         state = existing(await items.lock(connection, key), key)
         condition.check(stored_item(state).etag)

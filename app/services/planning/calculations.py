@@ -9,7 +9,8 @@ from app.inventory.fields import Model, Name, Number
 from app.inventory.item import Item
 from app.inventory.planning.evaluation import evaluate, require_costs, simulate, simulation_plan
 from app.inventory.planning.recommendation.answers import RecommendOptions
-from app.inventory.planning.recommendation.recommend import check_recommendable, recommend
+from app.inventory.planning.recommendation.recommend import check_recommendable
+from app.inventory.planning.recommending import recommend_at_best_price
 from app.inventory.planning.sensitivity import sensitivity, variants
 from app.inventory.planning.solving import solve
 from app.inventory.policies.options import EvaluateOptions, SimulateOptions, SolveOptions
@@ -65,7 +66,7 @@ class Recommend(Task):
         check_recommendable(self.item)
 
     def calculate(self) -> Model:
-        return recommend(self.item, self.options)
+        return recommend_at_best_price(self.item, self.options)
 
 
 class Sweep(Task):

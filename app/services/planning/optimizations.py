@@ -16,7 +16,8 @@ from app.inventory.planning.cadence import matched, of_cadence
 from app.inventory.planning.evaluation import require_costs
 from app.inventory.planning.practice import reviewed_every
 from app.inventory.planning.recommendation.answers import Recommendation, RecommendOptions
-from app.inventory.planning.recommendation.recommend import check_recommendable, recommend
+from app.inventory.planning.recommendation.recommend import check_recommendable
+from app.inventory.planning.recommending import recommend_at_best_price
 from app.inventory.planning.solving import solve
 from app.inventory.policies.kind import TUNED, Policy
 from app.inventory.policies.options import SolveOptions
@@ -148,7 +149,9 @@ class Optimization(Model):
         item = matched(stored, state.snapshot_times) if self.match_snapshots else stored
         found: Solution | Recommendation
         if isinstance(settings, RecommendOptions):
-            found = recommend(item, settings, policy_from(state.policy.document) if state.policy else None)
+            found = recommend_at_best_price(
+                item, settings, policy_from(state.policy.document) if state.policy else None
+            )
         else:
             found = solve(self.kind, item, settings)
         origin = Origin(

@@ -1,6 +1,6 @@
 """What happens to an order once it is placed: new dates, receipts and cancellation.
 
-An order that only the ERP lists can be changed too. It is recorded for that, as one that the ERP has taken over.
+An order that only the ERP lists can be changed too. It is recorded for that, as one taken over by the ERP.
 """
 
 from collections.abc import AsyncIterator, Sequence

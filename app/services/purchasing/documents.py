@@ -17,7 +17,7 @@ from app.services.paging import Page, Paging
 from app.services.purchasing.orders import order_page
 from app.services.purchasing.proposals import proposal_page
 from app.services.purchasing.records import OrderLine, PurchaseOrder
-from app.services.purchasing.suppliers import stored_supplier
+from app.services.purchasing.suppliers import Supplier
 from app.storage import suppliers
 from app.storage.database import at_one_moment
 from app.storage.proposals import ProposalSelection
@@ -171,7 +171,7 @@ async def order_document(database: AsyncEngine, order: PurchaseOrder, zone: tzin
     return _template().render(
         order=order,
         lines=_to_deliver(order),
-        supplier=row and stored_supplier(row),
+        supplier=Supplier.model_validate(row.document if row else {}),
         day=day,
         money=spoken,
         price=_price,

@@ -1,4 +1,4 @@
-"""One purchase order within a transaction, with its items locked. Every change to an order goes through here."""
+"""One purchase order within a transaction, with its items locked. Every change goes through here."""
 
 from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager

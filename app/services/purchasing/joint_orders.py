@@ -122,7 +122,10 @@ class OptimizeSupplier(JointOptimization, Task):
         found = plan_jointly(members, supplier.order_cost, supplier.min_order_value, self)
         warnings: list[Notice] = list(found.warnings)
         if lacking:
-            message = f"Left out, with their policies as they are: {counted(len(lacking), 'item')}, such as {lacking[0]}."
+            message = (
+                f"Left out, with their policies as they are: {counted(len(lacking), 'item')}, such as "
+                f"{lacking[0]}."
+            )
             warnings.append(notice("items_left_out", message))
         fields = {**dict(found), "warnings": warnings}
         return SupplierPlan(**fields, supplier=supplier.name, start=self._start(supplier), activated=False)
@@ -152,7 +155,10 @@ class OptimizeSupplier(JointOptimization, Task):
                 or (now.version, now.policy_version) != (before[key].version, before[key].policy_version)
                 for key, now in states.items()
             ):
-                message = "The supplier or one of its items changed during the calculation, so nothing was activated."
+                message = (
+                    "The supplier or one of its items changed during the calculation, so nothing was "
+                    "activated."
+                )
                 return found.model_copy(
                     update={"warnings": [*found.warnings, notice("item_changed", message)]}
                 )

@@ -70,7 +70,7 @@ class SupplierLeadTimes(Model):
 
 
 def _observed(timetable: Timetable, rows: Sequence[Row]) -> list[float]:
-    """One for each day on which the item was ordered, so that a receipt both recorded and imported counts once."""
+    """One for each day of ordering, so that a receipt both recorded and imported counts once."""
     orders = defaultdict[date, list[tuple[float, float]]](list)
     for row in rows:
         time = timetable.lead_time_between(row.ordered_at, row.received_at)
@@ -198,7 +198,10 @@ async def apply_lead_times(
         message = f"The learnt lead time does not fit {counted(len(refused), 'item')}, such as {refused[0]}."
         warnings.append(notice("lead_time_not_applied", message))
     if unknown or (supplier and not await deliveries.pools(connection, None, 1, supplier=supplier)):
-        message = f"Under {FEWEST_DELIVERIES} deliveries are known of {counted(unknown or 1, 'supplier')}, whose lead times stay."
+        message = (
+            f"Under {FEWEST_DELIVERIES} deliveries are known of {counted(unknown or 1, 'supplier')}, whose "
+            "lead times stay."
+        )
         warnings.append(notice("too_few_deliveries", message))
     return list(changed), warnings
 

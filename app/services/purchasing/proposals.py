@@ -48,7 +48,7 @@ async def proposal_page(
     connection: AsyncConnection, selection: ProposalSelection, paging: Paging
 ) -> Page[Proposal]:
     """By supplier. The items that name none come last."""
-    key = {"supplier": str, "location": str, "source": str}
+    key: dict[str, type] = {"supplier": str, "location": str, "source": str}
     places = await paging.fetch(
         partial(proposals.page, connection, selection=selection), key, lambda row: row
     )
@@ -138,6 +138,7 @@ def _as_advised(
         warnings.append(notice("price_missing", message))
     days = [row.decision[place.source].get("order_on") for row in rows]
     order_on = min(days) if all(days) else None
+    when = f" on {order_on}" if order_on else ""
     return Proposal(
         supplier=None if place.supplier == NO_SUPPLIER else place.supplier,
         location=place.location,
@@ -146,7 +147,7 @@ def _as_advised(
         value=value,
         min_order_value=supplier.get("min_order_value", 0),
         order_cost=supplier.get("order_cost", 0),
-        reason=f"Order {counted(len(lines), 'line')} for {spoken(value)}{f' on {order_on}' if order_on else ''}.",
+        reason=f"Order {counted(len(lines), 'line')} for {spoken(value)}{when}.",
         lines=lines,
         warnings=warnings,
     )

@@ -165,7 +165,7 @@ def _on_order(decision: dict[str, Any]) -> float:
 
 
 async def _require_standing_advice(edit: OrderEdit, order: OrderToRecord, current: dict[int, Row]) -> None:
-    """A new count that leads to the same advice changes nothing. Another order does, even for a top-up."""
+    """A new count that leads to the same advice changes nothing. For a top-up, another order does."""
     checked = [(index, line) for index, line in enumerate(order.lines) if line.sku not in edit.lines]
     seen = await decisions.with_ids(
         edit.connection, [line.decision_id for _, line in checked if line.decision_id]
@@ -182,10 +182,11 @@ async def _require_standing_advice(edit: OrderEdit, order: OrderToRecord, curren
             continue
         before, after = (_advised(one.document, order.source) for one in (then, now))
         more = _on_order(now.document) - _on_order(then.document)
-        if before != after or more > 1e-6:
+        if before != after or (more > 1e-6 and not before):
             ordered = f", and {figure(more, 9)} more are on order" if more > 1e-6 else ""
             changes.append(
-                f"for {line.sku!r} it was {figure(before, 9)} and is now {figure(after, 9)} (decision {now.id}){ordered}"
+                f"for {line.sku!r} it was {figure(before, 9)} and is now {figure(after, 9)} (decision "
+                f"{now.id}){ordered}"
             )
     if changes:
         raise ConflictError(
@@ -292,7 +293,10 @@ class _Recording:
     async def warnings(self) -> list[Notice]:
         edit, source, found = self.edit, self.order.source, []
         if doubled := [text for sku in self.new if (text := self._just_ordered(sku))]:
-            message = f"No order is advised any more for {_some(doubled)}. Both orders count: check that both are meant."
+            message = (
+                f"No order is advised any more for {_some(doubled)}. Both orders count: check that both are "
+                "meant."
+            )
             found.append(notice("advice_changed", message))
         lines = edit.lines.items()
         if alike := [

@@ -1,4 +1,4 @@
-"""Suppliers. A change to a calendar or to order days decides their items again, and leaves no policy stale."""
+"""Suppliers. A new calendar or new order days decide their items again, and leave no policy stale."""
 
 from collections.abc import Mapping
 from datetime import UTC, datetime

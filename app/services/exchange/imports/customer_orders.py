@@ -53,7 +53,7 @@ async def read_customer_orders(session: Session) -> PromiseList:
 
 
 def _order(record: Order) -> Order:
-    named = {name: record[name] for name in ("id", "due_at") if name in record}
+    named: Order = {name: record[name] for name in ("id", "due_at") if name in record}
     if record["quantity"] < 0:
         raise InputError("quantity", "Must not be negative. Leave returns out with the option exclude")
     if record.get("status") == "planned" or not (quantity := tidy(outstanding(record))):

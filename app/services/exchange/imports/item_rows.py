@@ -122,7 +122,8 @@ def _price_breaks(text: str, column: str, price_unit: float) -> list[dict[str, f
     if not all(found):
         raise InputError(
             column,
-            "Must be quantities with their prices and without thousands separators, such as 200: 4.75; 500: 4.50; "
+            "Must be quantities with their prices and without thousands separators, such as 200: 4.75; "
+            "500: 4.50; "
             f"found {text[:60]!r}",
         )
     pairs = ([float(number.replace(",", ".")) for number in one.groups()] for one in found if one)
@@ -130,7 +131,7 @@ def _price_breaks(text: str, column: str, price_unit: float) -> list[dict[str, f
 
 
 def _settle_learnt(source: dict[str, Any], stored: dict[str, Any]) -> None:
-    """A learnt lead time stays while the file repeats the promised one. Another, or a new supplier, ends it."""
+    """A learnt lead time stays while the file repeats the promised one, and the supplier."""
     if "promised_lead_time" not in stored:
         return
     promised = stored["promised_lead_time"]

@@ -1,4 +1,4 @@
-"""From stock and the lists of orders to snapshots and decisions. Each item is decided once, whatever changed."""
+"""From stock and orders to snapshots and decisions. Each item is decided once, whatever changed."""
 
 from collections import deque
 from collections.abc import AsyncIterator, Sequence
@@ -169,7 +169,8 @@ class _Positions:
             return old
         self.stock.session.warn(
             "customer_orders_carried_over",
-            "their earlier customer orders still count, but those due before this count are taken as shipped. "
+            "their earlier customer orders still count, but those due before this count are taken as "
+            "shipped. "
             "Send today's list with the stock.",
             key,
         )

@@ -44,7 +44,7 @@ def _closures(text: str) -> list[dict[str, date | str]]:
 
 
 def _supplier(record: dict[Any, Any], stored: dict[str, Any]) -> Supplier:
-    cells = {
+    cells: dict[str, Any] = {
         name: _weekdays(cell, name) if name.endswith("_days") and isinstance(cell, str) else cell
         for name, cell in record.items()
     }

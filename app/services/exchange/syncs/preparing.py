@@ -1,4 +1,4 @@
-"""The steps of a sync that learn lead times, fit the items without demand, and optimise those without a policy."""
+"""The steps of a sync that learn lead times, fit missing demand, and find missing policies."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeVar
