@@ -197,6 +197,7 @@ COLUMNS: dict[FileKind, dict[str, Column]] = {
         "status": Column("word", "state|Order Status"),
         "complete": _FLAG,
         **_OF_DOCUMENTS,
+        "line_type": Column("word", "Type"),
         **_UNITS,
         "outstanding": Column("number", "Outstanding Qty. (Base)"),
         "open_quantity": Column(
