@@ -34,6 +34,7 @@ _PLAIN_TEXTS = re.compile(r"(?:(?!\d[.,]\d+E\+)\w(?:[^\0]{0,198}\w)?\0)*+")
 _PLAIN_NUMBERS = re.compile(r"(?:-?[0-9]{1,12}(?:\.(?:[0-9]{1,2}|[0-9]{4,17}))?\0)*+")
 _CODED = re.compile(r"\[([^\]]+)\].*", re.DOTALL)
 _REMEMBERED = 20_000
+_SUPPLIERS = ("name", "supplier", "emergency_supplier")
 _LONG_TEXTS = ("description", "address", "note", "closed", "price_breaks", "emergency_price_breaks")
 TEXTUAL = ("text", "choice", "word", "flag")
 _FORMATTED_CODE = re.compile(r"(\d+)[.,]0{1,2}|([1-9]\d{0,2}([., '\xa0\u202f])\d{3}(?:\3\d{3})*)", re.ASCII)
@@ -103,7 +104,7 @@ class CellReader(dict[Any, Any]):
         """All cells at once if they are plain, which most are; else one by one."""
         if (
             self.kind in ("text", "number")
-            and not (self.found.coded or self.undoes_formats)
+            and not (self.found.coded or self.undoes_formats or self.found.field in _SUPPLIERS)
             and set(map(type, cells)) == {str}
         ):
             joined = "\0".join(cells) + "\0"
@@ -141,6 +142,9 @@ class CellReader(dict[Any, Any]):
             text = coded[1].strip()
         if self.undoes_formats:
             text = _as_code(text)
+        if self.found.field in _SUPPLIERS:
+            # A space that does not break, or two of them, must not make a second supplier.
+            text = " ".join(text.split())
         if "\x00" in text:
             raise ValueError("Must not contain the NUL character")
         if self.found.field not in _LONG_TEXTS and (len(text) > 200 or _SPOILED_CODE.fullmatch(text)):

@@ -65,7 +65,7 @@ def test_a_file_of_suppliers_changes_only_what_it_has(buyer):
     buyer.supplier(email="kept@supplier.example", calendar={"country": "FR"})
     buyer.add("A", 10)
     headings = "Vendor;Minimum Order Value;order_days;working_days;closed;lead_time_in_working_days\n"
-    row = f'{buyer.name};1.250,50;Monday, Thu;Sun - Thu;"2026-08-03 to 2026-08-21; 2026-12-24";yes\n'
+    row = f'{buyer.name};1.250,50;Monday, Thu;Sun - Thu;"2026-08-03 to 2026-08-21; 24.12.2026";yes\n'
     assert buyer.send("suppliers", headings + row)["counts"] == {"suppliers_updated": 1}
     stored = buyer.call("GET", f"suppliers/{buyer.name}")
     assert (stored["email"], stored["min_order_value"], stored["order_days"]) == (
@@ -100,12 +100,12 @@ def test_a_file_of_suppliers_changes_only_what_it_has(buyer):
 
 def test_an_item_file_gives_suppliers_and_price_breaks(buyer):
     headings = "sku,lead_time,unit_cost,Preferred Vendor,price_breaks\n"
-    buyer.send("items", f"{headings}A,7,5,{buyer.name},200: 4.75; 500: 4.5")
+    buyer.send("items", f"{headings}A,7,5,A\xa0 {buyer.name},200: 4.75; 500: 4.5")
     assert buyer.get("items/A").json()["regular"]["price_breaks"][1] == {
         "min_quantity": 500,
         "unit_cost": 4.5,
     }
-    buyer.call("GET", f"suppliers/{buyer.name}")
+    buyer.call("GET", f"suppliers/A {buyer.name}")
     errors = buyer.send("items", f'{headings}A,7,5,,500: 4; 200: 4.5\nB,7,5,,"1,000: 4"', 422)["errors"]
     assert [(one["row"], one["column"]) for one in errors] == [(2, "price_breaks"), (3, "price_breaks")]
 

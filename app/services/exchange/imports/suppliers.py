@@ -4,16 +4,19 @@ import re
 from datetime import date
 from typing import Any
 
+from app.files.cells import Bad, CellReader
+from app.files.columns import Match
+from app.files.table import Table
 from app.inventory.calendars import WEEK
 from app.inventory.errors import InputError, read_as
+from app.inventory.history.record import date_of
 from app.services.exchange.imports.session import Session
 from app.services.purchasing.suppliers import Supplier, document_of, store_suppliers
 from app.storage import suppliers
 
 _OF_CALENDAR = ("working_days", "country", "closed", "lead_time_in_working_days", "timezone")
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_DATE = r"\d{4}-\d\d-\d\d"
-_CLOSURE = re.compile(rf"({_DATE})(?:[T ]00:00:00)?(?:\s*(?:\.\.|to|/|-|–)\s*({_DATE}))?")
+_UNTIL = re.compile(r"\.\.|–| - | to ")
 
 
 def _weekdays(text: str, field: str) -> list[str]:
@@ -35,21 +38,27 @@ def _weekdays(text: str, field: str) -> list[str]:
     return list(dict.fromkeys(days))
 
 
-def _closures(text: str) -> list[dict[str, date | str]]:
-    found = [_CLOSURE.fullmatch(part.strip()) for part in re.split(r"[;,|\n]", text) if part.strip()]
-    if not all(found):
-        example = "2026-08-03 to 2026-08-21; 2026-12-24"
-        raise InputError("closed", f"Must be days or ranges of them, such as {example}; found {text[:60]!r}")
-    return [{"start": one[1], "end": one[2] or one[1]} for one in found if one]
+def _closures(text: str, table: Table) -> list[dict[str, date]]:
+    """Their days may be written as in any column of dates."""
+    days = CellReader("day", Match("closed", 0), table.readers["closed"].column, table, table.zone)
+    closures = []
+    for part in filter(str.strip, re.split(r"[;|\n]|,(?=\s*\d+[-./])", text)):
+        ends = [days[end] for end in _UNTIL.split(part, maxsplit=1)]
+        if not all(isinstance(end, tuple) for end in ends):
+            why = next((end.message for end in ends if isinstance(end, Bad)), "An end is missing")
+            raise InputError("closed", f"{why}. Write closures as 2026-08-03 to 2026-08-21; 2026-12-24")
+        (first, _), (last, length) = ends[0], ends[-1]
+        closures.append({"start": date_of(first), "end": date_of(last + max(length - 1, 0))})
+    return closures
 
 
-def _supplier(record: dict[Any, Any], stored: dict[str, Any]) -> Supplier:
+def _supplier(record: dict[Any, Any], stored: dict[str, Any], table: Table) -> Supplier:
     cells: dict[str, Any] = {
         name: _weekdays(cell, name) if name.endswith("_days") and isinstance(cell, str) else cell
         for name, cell in record.items()
     }
     if "closed" in cells:
-        cells["closed"] = _closures(cells["closed"])
+        cells["closed"] = _closures(cells["closed"], table)
     document = stored | {name: cell for name, cell in cells.items() if name in Supplier.model_fields}
     if calendar := {name: cell for name, cell in cells.items() if name in _OF_CALENDAR}:
         document["calendar"] = stored.get("calendar", {}) | calendar
@@ -71,7 +80,7 @@ async def import_suppliers(session: Session) -> None:
                     if (meaning := rules.meaning(flag, text)) is None:
                         raise InputError(flag, f"Must be yes or no; found {text[:60]!r}")
                     record[flag] = meaning == "yes"
-                given[name] = _supplier(record, old or {})
+                given[name] = _supplier(record, old or {}, session.table)
             except InputError as error:
                 for detail in error.details:
                     session.reject(
