@@ -23,6 +23,13 @@ class Entry:
     age_days: float = 0
     earlier_days: tuple[int, ...] = ()
     """The same stock was also reported this many days before."""
+    promised: list[tuple[float, float]] = field(default_factory=list)
+    """Customer orders: quantity, and days until it is due."""
+    reserved: float = 0
+    recorded: float = 0
+    """The quantity of an order that was recorded at the first report, and that the ERP does not list."""
+    cancels: bool = False
+    """Its open orders were cancelled in Restock at the first report."""
     history: History | None = None
     later: dict[str, Any] = field(default_factory=dict)
     """Changes to the item after its policy is made, which leave that stale."""

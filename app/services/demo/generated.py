@@ -13,6 +13,11 @@ from app.storage.items import Key
 
 _HISTORY_DAYS = 546
 _GROUPS = {"HYD": "hydraulics", "BRG": "bearings", "ELC": "electrical", "CON": "consumables"}
+_SELLERS = {"HYD": "Fluid Works", "BRG": "Roller Supply", "ELC": "Circuit Trade", "CON": "Workshop Direct"}
+SUPPLIERS = {
+    "Roller Supply": {"min_order_value": 2500, "order_cost": 40},
+    "Workshop Direct": {"min_order_value": 300},
+}
 _PLAIN, _RUN_OUT = "rq", "rq_run_out"
 
 # SKU, name, units a day, order sizes, lead time, price, policy kind, on hand, open orders
@@ -52,11 +57,17 @@ def _part(sku: str, name: str, rate: float, sizes: list[int], lead_time: int, pr
         "description": f"{name} (generated)",
         "group": _GROUPS[sku[:3]],
         "demand": {"mean": rate, **({"distribution": "poisson"} if sizes == [1] else lumps)},
-        "regular": {"lead_time": lead_time, "unit_cost": price, "order_cost": 15},
+        "regular": {
+            "lead_time": lead_time,
+            "unit_cost": price,
+            "order_cost": 15,
+            "supplier": _SELLERS[sku[:3]],
+        },
         "emergency": {
             "lead_time": 1 + lead_time // 10,
             "unit_cost": round(1.12 * price, 2),
             "order_cost": 40,
+            "supplier": "Overnight Parts",
         },
         "holding_rate": 0.25,
         "service": {"target": 0.95},
@@ -95,6 +106,10 @@ def generated(today: date) -> dict[Key, Entry]:
         "ELC-2388": _changed(parts["ELC-2388"], status="phase_out"),
         "ELC-2001": replace(parts["ELC-2001"], age_days=6),
         "CON-0125": replace(parts["CON-0125"], earlier_days=(21, 14, 7)),
+        "CON-0110": replace(parts["CON-0110"], earlier_days=(5,), recorded=120),
+        "CON-0204": replace(parts["CON-0204"], earlier_days=(5,), orders=[(500, 10)], cancels=True),
+        "BRG-7001": replace(parts["BRG-7001"], promised=[(30, 6)], reserved=30),
+        "HYD-1215": replace(parts["HYD-1215"], promised=[(110, 12)]),
         "CON-0160": replace(parts["CON-0160"], age_days=9),
     }
     wire = {"description": "Welding wire, kg (generated)", "group": "consumables"}
