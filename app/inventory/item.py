@@ -311,6 +311,10 @@ class Item(Model):
         """What an emergency unit costs beyond a regular one."""
         return max(0.0, self.emergency_source.unit_cost - self.regular.unit_cost)
 
+    def premium_for(self, quantity: float) -> float:
+        """The same, where each source's price is that of an order of this size."""
+        return max(0.0, self.emergency_source.price_of(quantity) - self.regular.price_of(quantity))
+
     @property
     def time_gained(self) -> float:
         """L − Le: how much sooner an emergency order arrives."""

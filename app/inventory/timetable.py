@@ -43,6 +43,10 @@ class Timetable:
             return self._moved(moment, day + wait * ONE_DAY)
         return moment
 
+    def placed(self, moment: datetime) -> datetime:
+        """When an order that is made now goes out. Under a cycle it is a late one, and goes at once."""
+        return moment if self.cycle else self.order_moment(moment)
+
     def arrival(self, placed: datetime) -> datetime:
         """Of an order that goes out at this very moment."""
         days = self.lead_days
@@ -83,6 +87,13 @@ class Timetable:
             added = (self.day_of(self.arrival(placed)) - first).days - math.ceil(self.lead_days)
             days = max(days - max(added, 0), min(days, self.lead_days))
         return days / self.days_per_unit
+
+
+def soonest_arrival(item: Item, source: str, made: datetime) -> datetime | None:
+    """Of an order that is made at this moment, and waits for its order day."""
+    return default_arrival(
+        item, source, Timetable(item, item.regular).placed(made) if source == "regular" else made
+    )
 
 
 def default_arrival(item: Item, source: str, placed: datetime) -> datetime | None:

@@ -7,12 +7,15 @@ from typing import Any, NamedTuple
 from app.inventory import work
 from app.inventory.decisions import lateness
 from app.inventory.decisions.ahead import DemandAhead, demand_ahead
+from app.inventory.decisions.allowances import Allowances, allowances_for
 from app.inventory.decisions.decision import Decision, EmergencyAction, RegularAction, StockoutChance
 from app.inventory.decisions.emergency_option import emergency_option
 from app.inventory.decisions.foresight import at_forecast_rate, forecast_used, of_coverage, of_steady_policy
 from app.inventory.decisions.outlook import Outlook
+from app.inventory.decisions.promises import PromisedOutlook
 from app.inventory.decisions.reading import Reading, read
 from app.inventory.decisions.snapshot import Snapshot
+from app.inventory.decisions.timing import Timing
 from app.inventory.demand.curve import Curve
 from app.inventory.formulas import assumptions
 from app.inventory.item import Item, Source
@@ -44,23 +47,37 @@ def _turns_for(item: Item, policy: Policy, snapshot: Snapshot) -> "_Turns":
     work.spend(_OPERATIONS_PER_ORDER * (kind.trials + 4) * (len(snapshot.open_orders) + 1))
     terms, snapshot = terms_of(item, policy.period(item)), snapshot.in_utc(UTC)
     curve = curve_from(item, snapshot.as_of) if item.forecast or kind.schedule else None
-    demand = demand_ahead(item, curve)
+    demand, timing = demand_ahead(item, curve), None
+    if item.regular.has_timetable or (item.emergency and item.emergency.calendar):
+        timing = Timing(item, snapshot)
+        fast_time = timing.item.emergency.lead_time if timing.item.emergency else 0.0
+        terms = terms._replace(lead_time=timing.item.regular.lead_time, emergency_lead_time=fast_time)
     if curve and item.forecast and not kind.lookup:
         terms = at_forecast_rate(terms, demand)
     if curve and kind.schedule:
         policy = policy.completed(item, curve)
-        table = kind.schedule(item, policy, curve, 1)
+        table = kind.schedule(timing.item if timing else item, policy, curve, 1)
         # Python reads single numbers from lists several times as fast as from arrays.
         terms = terms._replace(
             lookup=table._replace(times=table.times.tolist(), values=table.values.tolist())
         )
-    return _Turns(item, kind_of(policy), policy, terms, read(item, policy, terms, snapshot), demand, curve)
+    kind = kind_of(policy)
+    reading = read(
+        item, policy, terms, timing.dated(snapshot, kind.acts_between_reviews) if timing else snapshot
+    )
+    if not (timing or snapshot.customer_orders):
+        return _Turns(item, kind, policy, terms, reading, demand, curve)
+    allowances = allowances_for(item, policy, terms, reading, snapshot, demand, curve, timing)
+    reading = reading._replace(next_review=max(0.0, allowances.covered - terms.lead_time))
+    return _Turns(timing.item if timing else item, kind, policy, terms, reading, demand, curve, allowances)
 
 
-def before_and_after(item: Item, policy: Policy, snapshot: Snapshot) -> tuple[Reading, State, DemandAhead]:
+def before_and_after(
+    item: Item, policy: Policy, snapshot: Snapshot
+) -> tuple[Reading, State, DemandAhead, Allowances | None]:
     """The snapshot as the rules see it, its state once their advice is followed, and the demand to come."""
     turns = _turns_for(item, policy, snapshot)
-    return turns.reading, turns.in_order()[1].after, turns.demand
+    return turns.reading, turns.in_order()[1].after, turns.demand, turns.allowances
 
 
 def decide(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
@@ -70,18 +87,25 @@ def decide(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
     first, second = turns.in_order()
     regular, emergency = (second, first) if kind.emergency_first else (first, second)
     state, clock = reading.state, reading.clock
-    outlook = Outlook(turns.demand, terms, state, kind.loses_demand(item))
+    allowances, timing = turns.allowances, turns.timing
+    if turns.promises:
+        outlook: Outlook = PromisedOutlook(
+            turns.demand, terms, state, kind.loses_demand(item), turns.promises
+        )
+    else:
+        outlook = Outlook(turns.demand, terms, state, kind.loses_demand(item))
     without = turns.with_regular(state, regular.advice).orders
     start, end = terms.emergency_lead_time, terms.lead_time
     chance = outlook.stockout_chance(without, start, end)
     both = second.after.orders
     helped = min(chance, outlook.stockout_chance(both, start, end)) if emergency.advice.quantity else chance
     orders_urgently = emergency.advice.quantity and kind.action == "order"
-    may_order = item.emergency and item.status == "active"
+    may_order = item.emergency and item.status == "active" and not (timing and timing.is_fast_closed)
     has_option = may_order and not orders_urgently and state.last_emergency < -terms.instant
     option = emergency_option(item, outlook, reading, both, helped) if has_option else None
     runs_out = outlook.run_out_time(state.orders)
     ordered = regular.advice.quantity > 0
+    booked, lead_in = (allowances.booked, allowances.sentence(reading)) if allowances else (0.0, "")
     return Decision(
         as_of=clock.as_of,
         policy_kind=policy.kind,
@@ -89,24 +113,27 @@ def decide(item: Item, policy: Policy, snapshot: Snapshot) -> Decision:
             action="order" if ordered else "none",
             quantity=tidy(regular.advice.quantity),
             expected_at=clock.moment(terms.lead_time) if ordered else None,
+            order_on=timing.order_on if timing and ordered else None,
+            position=tidy(state.position - allowances.held_back) if allowances else None,
         ),
         emergency=turns.action(emergency),
         emergency_option=option,
         inventory_level=tidy(state.level),
-        inventory_position=tidy(state.position),
+        inventory_position=tidy(state.position - booked),
+        customer_demand=booked,
         emergency_position=tidy(emergency_position(terms, state)),
         stockout_probability=StockoutChance(
             without_emergency=chance,
             with_emergency=helped,
             before_emergency=outlook.stockout_chance(without, 0.0, start) if item.emergency else None,
-            before_next_order=_risk(item, outlook, reading, both),
+            before_next_order=_risk(turns.item, outlook, reading, both),
         ),
         runs_out_at=None
         if runs_out is None or runs_out > _FORESEEABLE_DAYS * terms.day
         else clock.moment(runs_out),
         next_order_arrives_at=clock.moment(reading.next_review + end),
         forecast=forecast_used(item, turns.demand, reading.next_review + end),
-        reason=" ".join(filter(None, (first.sentence, second.sentence))),
+        reason=" ".join(filter(None, (lead_in, first.sentence, second.sentence))),
         warnings=[
             *reading.warnings,
             *turns.notices,
@@ -133,7 +160,10 @@ def _risk(item: Item, outlook: Outlook, reading: Reading, orders: Sequence[Suppl
                 order.quantity, source, placed, order.due if promised is None else promised, order.due
             )
         )
-    return lateness.chance_of_any(item, outlook.demand, outlook.level, deliveries, reading.next_review)
+    promises = outlook.promises if isinstance(outlook, PromisedOutlook) else None
+    return lateness.chance_of_any(
+        item, outlook.demand, outlook.level, deliveries, reading.next_review, promises
+    )
 
 
 def _lead_times_vary(item: Item) -> bool:
@@ -150,7 +180,10 @@ class _Turns:
         reading: Reading,
         demand: DemandAhead,
         curve: Curve | None,
+        allowances: Allowances | None = None,
     ) -> None:
+        self.allowances = allowances
+        self.timing, self.promises = (allowances.timing, allowances.promises) if allowances else (None, None)
         self.item, self.kind, self.policy, self.terms, self.reading = item, kind, policy, terms, reading
         self.demand, self.curve, self.parameters = demand, curve, policy.parameters()
         self.notices: list[Notice] = []
@@ -175,27 +208,50 @@ class _Turns:
         return [*of_coverage(self.item, self.curve, self.reading, end), *ignored]
 
     def _ask(self, side: Side, terms: Terms, state: State) -> tuple[Advice, str]:
-        kind = self.kind
+        kind, item = self.kind, self.item
+        if self.timing and not kind.schedule and (side is kind.regular or kind.regular_looks_up):
+            # It was made for the plain lead times, and what a longer wait takes is held back already.
+            item = self.timing.plain
+            terms = terms._replace(lead_time=item.regular.lead_time) if side is kind.regular else terms
         if kind.lookup and (side is kind.emergency or kind.regular_looks_up):
-            terms = terms._replace(lookup=kind.lookup(self.item, self.policy, (terms, state)))
+            terms = terms._replace(lookup=kind.lookup(item, self.policy, (terms, state)))
         advice = (side.live or side.rule)(self.parameters, terms, state)
-        seen = Situation(self.item, self.parameters, terms, state, advice, self.policy)
+        seen = Situation(item, self.parameters, terms, state, advice, self.policy)
         if side.notices:
             self.notices += side.notices(seen)
         return advice, side.explain(seen)
 
     def regular(self, state: State) -> _Step:
-        if state.since_review:
-            review = self.reading.clock.moment(self.reading.next_review)
+        seen, timing = self.allowances.for_regular_rule(state) if self.allowances else state, self.timing
+        if timing and timing.days_off:
+            if not self._was_due(timing, seen):
+                return _Step(
+                    no_advice(),
+                    f"The next order day is {timing.next_order_day}: no order until then.",
+                    state,
+                    state,
+                )
+        elif state.since_review:
+            review = self.reading.clock.moment(
+                self.allowances.next_review if self.allowances else self.reading.next_review
+            )
             return _Step(
                 no_advice(), f"The next review is on {review:%Y-%m-%d}: no order until then.", state, state
             )
-        advice, comparison = self._ask(self.kind.regular, self.terms, state)
+        advice, comparison = self._ask(self.kind.regular, self.terms, seen)
         verdict = f"order {figure(advice.quantity, 9)}" if advice.quantity else "no regular order"
         rounding = _rounding(
             advice, self.terms.min_quantity, self.terms.multiple, "the cap on regular orders"
         )
-        return _Step(advice, f"{comparison}: {verdict}{rounding}.", state, self.with_regular(state, advice))
+        sentence = f"{comparison}: {verdict}{rounding}.{timing.remark if timing and advice.quantity else ''}"
+        return _Step(advice, sentence, state, self.with_regular(state, advice))
+
+    def _was_due(self, timing: Timing, state: State) -> bool:
+        """Whether the rule would have ordered on the last order day, whatever has been sold since."""
+        then = state._replace(
+            position=state.position + timing.used_since_order_day(self.demand), since_review=0.0
+        )
+        return bool(self._ask(self.kind.regular, self.terms, then)[0].quantity)
 
     def with_regular(self, state: State, advice: Advice) -> State:
         return _with_order(state, Supply(self.terms.lead_time, advice.quantity, 0.0, REGULAR))
@@ -204,7 +260,13 @@ class _Turns:
         kind, terms = self.kind, self.terms
         if kind.emergency is None or (state.since_review and not kind.acts_between_reviews):
             return _Step(no_advice(), "", state, state)
-        advice, comparison = self._ask(kind.emergency, terms, state)
+        if self.timing and self.timing.is_fast_closed and kind.action != "transfer":
+            return _Step(no_advice(), "By its calendar, the emergency source is no faster now.", state, state)
+        seen, places = self.promises.netted(state, terms.lead_time) if self.promises else (state, None)
+        advice, comparison = self._ask(kind.emergency, terms, seen)
+        if places and advice.order >= 0:
+            whole = state.orders[places[advice.order]].quantity
+            advice = Advice(whole, whole, places[advice.order])
         after = state
         if advice.order >= 0:
             others = [order for index, order in enumerate(state.orders) if index != advice.order]
@@ -236,7 +298,7 @@ class _Turns:
         if self.kind.action == "transfer":
             cost = item.buffer_store.call_cost + item.buffer_store.unit_cost * quantity
         else:
-            cost = item.emergency_source.order_cost + item.premium * quantity
+            cost = item.emergency_source.order_cost + item.premium_for(quantity) * quantity
         expedited = step.before.orders[step.advice.order] if step.advice.order >= 0 else None
         return EmergencyAction(
             action=self.kind.action,

@@ -1,6 +1,6 @@
 """The answer to a snapshot."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Literal
 
 from app.inventory.fields import Figure, Model
@@ -11,6 +11,10 @@ class RegularAction(Model):
     action: Literal["order", "none"]
     quantity: Figure
     expected_at: datetime | None
+    order_on: date | None = None
+    """The supplier's next order day, if the order has to wait for it."""
+    position: Figure | None = None
+    """With customer orders or a calendar: the position that the rule went by."""
 
 
 class EmergencyAction(Model):
@@ -69,7 +73,9 @@ class Decision(Model):
     inventory_level: Figure
     """On hand, less backorders and reserved stock. Like both positions, before this decision's orders."""
     inventory_position: Figure
-    """The level plus all open orders."""
+    """The level plus all open orders, less `customer_demand`."""
+    customer_demand: Figure = 0
+    """The customer orders that are due until the next review's order could arrive."""
     emergency_position: Figure
     """The level, open emergency orders, and regular orders due within the emergency lead time."""
     stockout_probability: StockoutChance

@@ -35,7 +35,7 @@ def emergency_option(
         return None
     helped = sorted([*orders, Supply(start, quantity, 0.0, EMERGENCY)])
     left = min(risk, outlook.stockout_chance(helped, start, end))
-    cost = terms.emergency_order_cost + terms.premium * quantity
+    cost = terms.emergency_order_cost + item.premium_for(quantity) * quantity
     return EmergencyOption(
         quantity=tidy(quantity),
         expected_at=reading.clock.moment(start),

@@ -10,6 +10,7 @@ from scipy import special
 from app.inventory import work
 from app.inventory.arrays import Floats
 from app.inventory.decisions.ahead import DemandAhead
+from app.inventory.decisions.promises import Promises
 from app.inventory.demand.sampling import totals_until
 from app.inventory.item import Item, Source
 from app.inventory.rules.quantities import slack
@@ -33,7 +34,12 @@ class Delivery(NamedTuple):
 
 
 def chance_of_any(
-    item: Item, demand: DemandAhead, level: float, deliveries: Sequence[Delivery], next_review: float
+    item: Item,
+    demand: DemandAhead,
+    level: float,
+    deliveries: Sequence[Delivery],
+    next_review: float,
+    promises: Promises | None = None,
 ) -> float:
     """Before the order of the next review arrives, which is as uncertain as the others."""
     random, arrival = np.random.default_rng(0), next_review + item.regular.lead_time
@@ -48,7 +54,8 @@ def chance_of_any(
         times = np.minimum(np.take_along_axis(times, order, axis=1), times[:, -1:])
         before = level + np.cumsum(quantities[order], axis=1) - quantities[order]
         spans = demand.spans(times)
-        lacking = totals_until(demand.model, spans, random) > before + slack(level)
+        free = promises.left_of(before, times) if promises else before
+        lacking = totals_until(demand.model, spans, random) > free + slack(level)
         # What arrives at this very moment is as good as on hand.
         lacking &= (times > item.day / 86_400) | (before == before[:, -1:])
         short, futures = short + int(lacking.any(axis=1).sum()), futures + count

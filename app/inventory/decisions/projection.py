@@ -9,6 +9,7 @@ import numpy as np
 from app.inventory import work
 from app.inventory.decisions.ahead import DemandAhead
 from app.inventory.decisions.decide import before_and_after
+from app.inventory.decisions.promises import Promises
 from app.inventory.decisions.reading import Reading
 from app.inventory.decisions.shelf import Shelf
 from app.inventory.decisions.snapshot import Snapshot
@@ -65,16 +66,21 @@ class Projection(Model):
     band: float
     """The level is between `low` and `high` with at least this chance."""
     stages: list[Stage]
-    """A moment at which an order arrives comes twice: before and after."""
+    """A moment at which an order arrives, or a customer order is due, comes twice: before and after."""
     arrivals: list[Arrival]
     thresholds: list[Threshold]
 
 
 def project(item: Item, policy: Policy, snapshot: Snapshot) -> Projection:
-    reading, after, demand = before_and_after(item, policy, snapshot)
+    reading, after, demand, allowances = before_and_after(item, policy, snapshot)
+    promises = allowances.promises if allowances else None
     state, clock = reading.state, reading.clock
-    horizon = max(_BEYOND_LEAD_TIME * (item.regular.lead_time + policy.period(item)), _FEWEST_DAYS * item.day)
-    jumps = {order.due for order in (*state.orders, *after.orders) if order.due <= horizon}
+    covered = item.regular.lead_time + policy.period(item)
+    if allowances:
+        covered = max(covered, allowances.covered)
+    horizon = max(_BEYOND_LEAD_TIME * covered, _FEWEST_DAYS * item.day)
+    dates = [*(order.due for order in (*state.orders, *after.orders)), *(promises.dates if promises else ())]
+    jumps = {date for date in dates if date <= horizon}
     work.spend(40 * (_STEPS + len(jumps)) * len(after.orders))
     moments = [
         (time, arrived)
@@ -84,7 +90,7 @@ def project(item: Item, policy: Policy, snapshot: Snapshot) -> Projection:
     loses = kind_of(policy).loses_demand(item)
     levels = _levels_with_losses if loses else _levels_with_waiting
     without, advised = (
-        levels(demand, state.level, orders, moments) for orders in (state.orders, after.orders)
+        levels(demand, state.level, orders, moments, promises) for orders in (state.orders, after.orders)
     )
     on_order = state.position - state.level
     stages = [
@@ -110,25 +116,34 @@ def project(item: Item, policy: Policy, snapshot: Snapshot) -> Projection:
 
 
 def _levels_with_waiting(
-    demand: DemandAhead, level: float, orders: Sequence[Supply], moments: Moments
+    demand: DemandAhead, level: float, orders: Sequence[Supply], moments: Moments, promises: Promises | None
 ) -> list[Spread]:
     spreads = []
     for time, arrived in moments:
         supply, (least, most) = level + _due(orders, time, arrived), demand.band(time)
-        spreads.append(Spread(mean=supply - demand.over(time).mean, low=supply - most, high=supply - least))
+        if promises:
+            added = promises.added(time, arrived)
+            supply, least = supply - added, max(least, promises.booked(time, arrived) - added)
+        spreads.append(
+            Spread(mean=supply - demand.over(time).mean, low=supply - max(least, most), high=supply - least)
+        )
     return spreads
 
 
 def _levels_with_losses(
-    demand: DemandAhead, level: float, orders: Sequence[Supply], moments: Moments
+    demand: DemandAhead, level: float, orders: Sequence[Supply], moments: Moments, promises: Promises | None
 ) -> list[Spread]:
     end = moments[-1][0]
     shelf = Shelf(demand, level, level + _due(orders, end, True), end, loses=True)
     received, spreads = 0.0, []
     for time, arrived in moments:
-        if (supply := _due(orders, time, arrived)) > received:
+        if (
+            supply := _due(orders, time, arrived) - (promises.added(time, arrived) if promises else 0.0)
+        ) != received:
             shelf.run_until(time)
             shelf.receive(supply - received)
+            # What a customer order finds missing is lost like any demand.
+            shelf.lowest = shelf.lowest if shelf.step else max(shelf.lowest, min(level, 0.0))
             received = supply
         mean, low, high = shelf.spread_at(time)
         spreads.append(Spread(mean=mean, low=low, high=high))

@@ -1,9 +1,10 @@
 """From a snapshot's timestamps and ERP habits to the plain state that rules see."""
 
 import math
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
+from app.inventory.calendars import home_zone
 from app.inventory.decisions.reviews import since_review, until_review
 from app.inventory.decisions.snapshot import OpenOrder, Snapshot
 from app.inventory.errors import InputError
@@ -12,6 +13,7 @@ from app.inventory.policies.kind import Policy
 from app.inventory.results import Notice, figure, notice
 from app.inventory.rules.pipeline import expected_arrival
 from app.inventory.rules.state import BUFFER, EMERGENCY, REGULAR, State, Supply, Terms
+from app.inventory.timetable import soonest_arrival
 
 _SOURCES = {"regular": REGULAR, "emergency": EMERGENCY, "buffer": BUFFER}
 _NAMED_ORDERS = 3
@@ -30,6 +32,9 @@ class Clock(NamedTuple):
         """To the nearest second of the clock, which the rules take for the same moment."""
         seconds = round(offset * self.seconds_per_unit + self.as_of.microsecond / 1e6)
         return self.as_of.replace(microsecond=0) + timedelta(seconds=seconds)
+
+    def day(self, offset: float) -> date:
+        return self.moment(offset).astimezone(home_zone()).date()
 
 
 class Reading(NamedTuple):
@@ -61,8 +66,11 @@ def read(item: Item, policy: Policy, terms: Terms, snapshot: Snapshot) -> Readin
             last_emergency = max(last_emergency, placed)
         if not order.outstanding:
             continue
+        latest, due = terms.lead_time, promised
+        if order.recorded_at:
+            latest, due = _since_the_count(item, terms, clock, order, promised)
         supply = Supply(
-            expected_arrival(promised, lead_time, 0.0, terms),
+            expected_arrival(due, lead_time, 0.0, terms),
             order.outstanding,
             placed,
             _SOURCES[order.source],
@@ -72,9 +80,11 @@ def read(item: Item, policy: Policy, terms: Terms, snapshot: Snapshot) -> Readin
         name = order.id or f"number {index + 1}"
         if promised < -terms.instant:
             overdue.append(f"{name} (now expected {clock.moment(supply.due):%Y-%m-%d})")
-        elif promised > terms.lead_time + terms.instant:
+        elif promised > latest + terms.instant:
             distant.append(f"{name} (due {clock.moment(promised):%Y-%m-%d})")
     level = snapshot.on_hand - snapshot.backorders - snapshot.reserved
+    for promise in snapshot.customer_orders:
+        level -= promise.quantity if clock.offset(promise.due_at) <= terms.instant else 0.0
     state = State(
         now=0.0,
         level=level,
@@ -88,6 +98,29 @@ def read(item: Item, policy: Policy, terms: Terms, snapshot: Snapshot) -> Readin
     last_review = snapshot.last_review_at if state.since_review else None
     next_review = until_review(clock.as_of, last_review, terms) if terms.review_period else 0.0
     return Reading(clock, state, ids, promises, next_review, _warnings(snapshot, overdue, distant))
+
+
+def _since_the_count(
+    item: Item, terms: Terms, clock: Clock, order: OpenOrder, promised: float
+) -> tuple[float, float]:
+    """For an order recorded after the count: when a regular one would arrive, and when this one counts.
+
+    No other order could come sooner than a fast one of that moment. It must count as one that was placed at
+    the count, or a rule would ask for it again.
+    """
+    assert order.recorded_at is not None
+    source, fast_time = (
+        ("buffer", terms.buffer_lead_time)
+        if order.source == "buffer"
+        else ("emergency", terms.emergency_lead_time)
+    )
+    regular, fast = (soonest_arrival(item, name, order.recorded_at) for name in ("regular", source))
+    is_fast = (
+        fast and clock.offset(order.recorded_at) - terms.day <= promised <= clock.offset(fast) + terms.instant
+    )
+    return max(terms.lead_time, clock.offset(regular or clock.as_of)), min(
+        promised, fast_time
+    ) if is_fast else promised
 
 
 def _lead_time(item: Item, order: OpenOrder, index: int) -> float:
@@ -114,6 +147,13 @@ def _warnings(snapshot: Snapshot, overdue: list[str], distant: list[str]) -> lis
             f"on_hand is {figure(snapshot.on_hand)}; it is read as backorders, on top of those reported."
         )
         warnings.append(notice("negative_on_hand", message))
+    if snapshot.customer_orders and 0 < snapshot.reserved == sum(
+        one.quantity for one in snapshot.customer_orders
+    ):
+        message = (
+            f"reserved is {figure(snapshot.reserved)}, and so are the customer orders together. Both count."
+        )
+        warnings.append(notice("reserved_may_repeat", message))
     if overdue:
         message = f"Overdue, and still counted in the position: order {_listed(overdue)}."
         warnings.append(notice("order_overdue", message))

@@ -53,8 +53,7 @@ class Model:
         if count > MOST_LEVELS or count * largest > 1e7:
             raise NotApplicableError(
                 "item.demand",
-                f"Policy iteration would have {count:,} levels of stock for each step, and the limit is "
-                f"{MOST_LEVELS}",
+                f"Policy iteration would have {count:,} levels of stock for each step, and the limit is {MOST_LEVELS}",
             )
         stock = self.lowest + np.arange(float(count + largest))
 

@@ -51,8 +51,7 @@ def require_countable(item: Item, period: float) -> None:
     if isinstance(item.demand, EmpiricalDemand) and (not period or item.review_step(period) != 1):
         raise NotApplicableError(
             "item.review_period",
-            "With empirical demand, this method needs the review period and lead times in whole "
-            f"{item.time_unit}s",
+            f"With empirical demand, this method needs the review period and lead times in whole {item.time_unit}s",
         )
 
 

@@ -66,8 +66,7 @@ def with_caps(space: Space[_C], item: Item, options: CapOptions) -> Space[_C]:
         if item.unmet_demand == "backorder" and options.cap <= item.demand.mean * period:
             raise InputError(
                 "options.cap",
-                f"Must be above a review period's mean demand, {figure(item.demand.mean * period)}, or "
-                "backorders grow without end",
+                f"Must be above a review period's mean demand, {figure(item.demand.mean * period)}, or backorders grow without end",
             )
         if options.cap < item.regular.smallest_order:
             raise InputError(

@@ -87,10 +87,7 @@ def _explain_regular(seen: Situation) -> str:
     origin, coming = float(seen.terms.lookup.times[0]), row.position - row.level
     stock = f"{figure(row.level)} in stock{f' or due within {seen.span(origin)}' if origin else ''}"
     stock += f" and {figure(coming)} more on the way" if coming else ""
-    return (
-        f"For {stock}, the optimal table's regular order is "
-        f"{figure(row.regular)}{_adjusted(row.regular, needed)}"
-    )
+    return f"For {stock}, the optimal table's regular order is {figure(row.regular)}{_adjusted(row.regular, needed)}"
 
 
 def _explain_emergency(seen: Situation) -> str:
@@ -109,16 +106,12 @@ def _notices(seen: Situation) -> list[Notice]:
     assert isinstance(policy, Optimal)
     table, times, near = policy.table, terms.lookup.times.tolist(), _ON_TIME * terms.review_period
     if not table.fits(seen.item):
-        message = (
-            "The table was made for other lead times or another unmet_demand, and is no longer optimal. "
-            "Solve again."
-        )
+        message = "The table was made for other lead times or another unmet_demand, and is no longer optimal. Solve again."
         found.append(notice("table_outdated", message))
     dues = [order.due for order in state.orders if times[0] < order.due < times[-1]]
     if any(min(abs(due - time) for time in times) > near for due in dues):
         message = (
-            "An open order is due between two of the table's dates. It was shared between the two, the "
-            "nearer "
+            "An open order is due between two of the table's dates. It was shared between the two, the nearer "
             "one getting more, so the advice is close to the optimum but not proven."
         )
         found.append(notice("order_between_periods", message))
@@ -127,8 +120,7 @@ def _notices(seen: Situation) -> list[Notice]:
     outside = abs(state.position - placed_now - row.position) > table.regular_step / 2 and not found
     if outside or (not placed_now and (regular, emergency) != (row.regular, row.emergency) and not found):
         message = (
-            f"The position {figure(state.position)} or one of its orders is outside the table. The nearest "
-            "state, "
+            f"The position {figure(state.position)} or one of its orders is outside the table. The nearest state, "
             f"at {figure(row.position)}, was looked up, and its orders were corrected by the difference."
         )
         found.append(notice("state_outside_table", message))
@@ -188,8 +180,7 @@ _ONE_SOURCE = Kind(
     policy=Optimal,
     title="The optimal table",
     summary=(
-        "The cheapest policy of any form, as a table of orders for every state of stock. For whole units "
-        "under "
+        "The cheapest policy of any form, as a table of orders for every state of stock. For whole units under "
         "periodic review, from one source or two."
     ),
     example={"item": examples.WEEKLY_LOST_SALES},

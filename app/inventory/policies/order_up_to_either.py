@@ -222,8 +222,7 @@ KIND = Kind(
     formulas={
         "exact": Formula(
             _assess,
-            "Whole units without packs, lead times that do not vary and differ by at most a review period, "
-            "and "
+            "Whole units without packs, lead times that do not vary and differ by at most a review period, and "
             "unmet demand waits.",
             lambda item: True,
         )

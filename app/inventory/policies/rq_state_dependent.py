@@ -271,8 +271,7 @@ KIND = Kind(
     policy=RQStateDependent,
     title="(R, Q) with emergency levels by time left",
     summary=(
-        "(R, Q), with an emergency minimum and maximum that depend on how soon the regular order arrives. "
-        "For "
+        "(R, Q), with an emergency minimum and maximum that depend on how soon the regular order arrives. For "
         "batches that outlast a lead time."
     ),
     example={

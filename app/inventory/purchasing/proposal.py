@@ -175,13 +175,12 @@ def _with_extra(line: ProposedLine | None, prospect: Prospect, extra: float) -> 
     if line:
         return line.model_copy(update={**changes, "reason": f"{line.reason} {reason}"})
     timetable = Timetable(item, item.regular)
-    placed = decision.as_of if timetable.cycle else timetable.order_moment(decision.as_of)
     return ProposedLine(
         sku=prospect.sku,
         description=item.description,
         supplier_sku=item.regular.supplier_sku,
         advised_quantity=0,
-        expected_at=timetable.arrival(placed),
+        expected_at=timetable.arrival(timetable.placed(decision.as_of)),
         reason=reason,
         decision_id=prospect.decision_id,
         as_of=decision.as_of,

@@ -9,6 +9,7 @@ import numpy as np
 from app.inventory.arrays import Floats
 from app.inventory.decisions.ahead import DemandAhead, demand_ahead
 from app.inventory.decisions.decision import Decision
+from app.inventory.decisions.timing import trigger_position
 from app.inventory.formulas.lots import as_ordered
 from app.inventory.item import DAYS, Item
 from app.inventory.policies.kind import Policy
@@ -31,7 +32,8 @@ class Prospect:
         self.decision_id = decision_id
         self.sku, self.item, self.policy, self.decision = sku, item, policy, decision
         self.source, self.advised = item.regular, decision.regular.quantity
-        self.position = decision.inventory_position
+        seen = decision.regular.position
+        self.position = decision.inventory_position if seen is None else seen
         """As the regular rule saw it."""
         if decision.emergency.action == "order":
             self.position += decision.emergency.quantity
@@ -53,11 +55,11 @@ class Prospect:
         """The position at which the policy orders, and its usual order."""
         item, policy = self.item, self.policy
         if not isinstance(policy, TimePhased):
-            return policy.trigger(), policy.usual_order(item)
+            return trigger_position(item, policy, None), policy.usual_order(item)
         curve = curve_from(item, self.decision.as_of)
         policy = policy.completed(item, curve)
-        level = target_position(item, policy.model_copy(update={"order_cover": 0.0}), curve)
-        return level - item.unit, max(policy.batch(), target_position(item, policy, curve) - level)
+        trigger = trigger_position(item, policy, curve)
+        return trigger, max(policy.batch(), target_position(item, policy, curve) - trigger - curve.whole)
 
     @property
     def usual_order(self) -> float:

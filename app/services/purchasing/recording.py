@@ -16,7 +16,7 @@ from app.inventory.purchasing.matching import found_in
 from app.inventory.purchasing.minimums import reaches
 from app.inventory.results import Notice, counted, figure, notice
 from app.inventory.rules.quantities import at_most
-from app.inventory.timetable import Timetable, default_arrival
+from app.inventory.timetable import soonest_arrival
 from app.services.errors import ConflictError
 from app.services.preconditions import UNCONDITIONAL, Precondition
 from app.services.purchasing.editing import OrderEdit, editing
@@ -239,10 +239,7 @@ class _Recording:
         item, field = self.edit.item(given.sku), f"lines.{index}.expected_at"
         if given.expected_at:
             return due_after(self.ordered_at, in_utc(given.expected_at, self.zone), field)
-        placed = self.ordered_at
-        if self.order.source == "regular" and not item.regular.order_cycle:
-            placed = Timetable(item, item.regular).order_moment(placed)
-        if arrival := default_arrival(item, self.order.source, placed):
+        if arrival := soonest_arrival(item, self.order.source, self.ordered_at):
             return arrival
         raise InputError(field, f"Required: {given.sku!r} has no {self.order.source} source with a lead time")
 
