@@ -48,7 +48,13 @@ def test_beside_a_service_a_bad_folder_changes_nothing_and_a_good_one_is_told_ap
     for factor, position in ((1, 6), (2, 8)):
         assert sync("--option", f"stock.factor={factor}").returncode == 0
         assert place.position("007") == position
-    assert CalamineWorkbook.from_path(out).get_sheet_by_index(0).to_python()[1][1] == place.name
+    book = CalamineWorkbook.from_path(out)
+    headings, *listed = book.get_sheet_by_index(0).to_python()
+    assert listed[0][1] == place.name
+    total = sum(row[headings.index("regular_value")] or 0 for row in listed)
+    assert [row[5] for row in book.get_sheet_by_name("No supplier").to_python() if row[0] == "Total"] == [
+        total
+    ]
 
 
 @pytest.mark.slow

@@ -122,6 +122,11 @@ def test_a_released_versions_data_is_migrated_and_read_whole(folder, dump):
         client.headers.update(bearer(recorded["key"]))
         for path, expected in recorded["answers"].items():
             assert holds(client.get(path).json(), expected), path
+        advised = client.get("/v1/decisions", params={"action": "regular"}).json()["items"]
+        proposed = [
+            one for one in client.get("/v1/order-proposals").json()["items"] if one["source"] == "regular"
+        ]
+        assert sum(len(one["lines"]) for one in proposed) == len(advised) > 0
         assert client.get("/v1/items", headers=bearer(recorded["revoked_key"])).status_code == 401
         assert client.get(recorded["queued_job"], headers=WAIT).json()["status"] == "succeeded"
         assert client.post("/v1/imports/stock", content="sku,on_hand\nWAITING,1").status_code == 200

@@ -6,10 +6,12 @@ year costs K·P(any line)/T and the items' own costs. T is searched for.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple, TypeVar
 
+import numpy as np
 from pydantic import Field
 
 from app.inventory import work
@@ -24,8 +26,13 @@ from app.inventory.policies.kind import Policy, Proposal
 from app.inventory.policies.registry import KINDS, OPTIONS, AnyPolicy
 from app.inventory.results import Notice, Performance, figure, notice
 
+T = TypeVar("T")
+
 _LONGEST_DAYS = 104 * 7
 _INTERVALS = [*range(1, 7), *range(7, _LONGEST_DAYS + 1, 7)]
+# The (s, S) search of a very fast mover takes more than this, and (R, Q) serves as well for it.
+_MIN_MAX_OPERATIONS = 3e7
+_SAMPLE = 60
 _COARSE = (1, 3, 7, 14, 28, 56, 91, 182, 364, _LONGEST_DAYS)
 
 
@@ -39,7 +46,7 @@ class Member(NamedTuple):
     location: str
     item: Item
     kind: str | None = None
-    """The kind to solve for. By default `min_max`, or `rq` where that has no formula."""
+    """The kind to solve for. By default `min_max`, or `rq` where that has no quick formula."""
 
 
 class MemberPolicy(Model):
@@ -57,7 +64,7 @@ class MemberPolicy(Model):
 class JointPlan(Model):
     every_days: int
     yearly_cost: float
-    """Of the supplier's orders, and of all items' lines, stock and shortages, less any price breaks' savings.
+    """Of the supplier's orders, the items' lines, stock and shortages, and any prices above the last break.
 
     It is by the formulas for one source and steady demand, whatever the items' kinds.
     """
@@ -65,7 +72,8 @@ class JointPlan(Model):
     """The part that is the supplier's `order_cost`."""
     yearly_cost_alone: float
     """If each item were ordered by itself, and bore the supplier's order cost each time."""
-    method: str = "periodic_review"
+    method: Literal["all_items", "sample"]
+    """What the rhythm was searched on: of over 60 items a sample, in which the costly ones are likelier."""
     items: list[MemberPolicy]
     warnings: list[Notice]
 
@@ -82,6 +90,13 @@ def require_solvable(item: Item) -> None:
         require_reason_to_stock(item)
 
 
+def _naming(member: Member, calculation: Callable[..., T], *arguments: object) -> T:
+    try:
+        return calculation(*arguments)
+    except InputError as error:
+        raise InputError(error.field, f"For {member.sku!r}: {error.message}") from None
+
+
 def _per_year(item: Item) -> float:
     return 365 * item.day
 
@@ -90,16 +105,19 @@ def _best_levels(item: Item) -> _Levels:
     """By the formulas for one source, which is close enough to choose a rhythm for any kind."""
     if not item.demand.mean:
         return _Levels("min_max", 0.0, 0.0)
-    listed = item.regular.unit_cost
+    lowest_price = item.regular.price_of(math.inf)
     item = at_best_break(item)[0]
     # The number of lines is read from their cost.
     regular = item.regular.model_copy(update={"order_cost": max(item.regular.order_cost, 1e-9)})
     item = item.model_copy(update={"regular": regular})
+    own = work.Meter(_MIN_MAX_OPERATIONS)
     try:
-        kind, found = "min_max", _by_formula("min_max", item)
-    except NotApplicableError:
+        with work.metered(own):
+            kind, found = "min_max", _by_formula("min_max", item)
+    except (NotApplicableError, work.OverBudgetError):
         kind, found = "rq", _by_formula("rq", item)
-    cost = found.cost - (listed - regular.unit_cost) * item.demand.mean
+    work.spend(min(own.spent, own.allowed))
+    cost = found.cost + (regular.unit_cost - lowest_price) * item.demand.mean
     return _Levels(
         kind, cost * _per_year(item), found.cost_breakdown.ordering / regular.order_cost * _per_year(item)
     )
@@ -116,11 +134,11 @@ def in_rhythm(item: Item, days: int) -> Item:
     return reviewed_every(item, days * item.day).model_copy(update={"costing": "over_time"})
 
 
-def _yearly_orders(members: Sequence[Member], levels: Sequence[_Levels], days: int) -> float:
-    """Each location has orders of its own."""
-    reviews, none_due = 365 / days, dict.fromkeys((one.location for one in members), 1.0)
-    for member, own in zip(members, levels, strict=True):
-        none_due[member.location] *= max(0.0, 1 - own.yearly_lines / reviews)
+def _yearly_orders(items: Sequence[tuple[str, _Levels, float]], days: int) -> float:
+    """Each location has its own. An item comes with its location, and the number that it stands for."""
+    reviews, none_due = 365 / days, dict[str, float]()
+    for location, own, weight in items:
+        none_due[location] = none_due.get(location, 1.0) * max(0.0, 1 - own.yearly_lines / reviews) ** weight
     return reviews * sum(1 - chance for chance in none_due.values())
 
 
@@ -137,7 +155,20 @@ def _cheapest(cost: Callable[[int], float], shortest: float) -> int:
         near = (min(max(best + step, 0), len(allowed) - 1) for step in (0, -stride, stride))
         if stride <= max(2, best / 2):
             best = min(near, key=lambda at: cost(allowed[at]))
-    return allowed[best]
+    return int(allowed[best])
+
+
+def _sample(members: Sequence[Member]) -> dict[int, float]:
+    """By place, with the number of items that each stands for. An item's costs grow with √(h·μ)."""
+    if len(members) <= _SAMPLE:
+        return dict.fromkeys(range(len(members)), 1.0)
+    items = [one.item for one in members]
+    sizes = np.array(
+        [math.sqrt(one.holding * one.demand.mean) * one.day if one.demand.mean else 1e-9 for one in items]
+    )
+    order, stride = np.argsort(sizes, kind="stable"), sizes.sum() / _SAMPLE
+    drawn = order[np.searchsorted(np.cumsum(sizes[order]), stride * (np.arange(_SAMPLE) + 0.5))]
+    return {place: count * stride / sizes[place] for place, count in Counter(drawn.tolist()).items()}
 
 
 def _alone(item: Item, order_cost: float) -> float:
@@ -154,24 +185,31 @@ def plan_jointly(
             "order_cost", "Must be above 0: without a shared cost, items gain nothing by a rhythm"
         )
 
+    sample = _sample(members)
+
     @cache
-    def levels_at(days: int) -> list[_Levels]:
-        work.meter().check()
-        return [_best_levels(in_rhythm(one.item, days)) for one in members]
+    def levels_of(place: int, days: int) -> _Levels:
+        return _naming(members[place], _best_levels, in_rhythm(members[place].item, days))
 
-    def yearly_cost(days: int) -> float:
-        own = levels_at(days)
-        return order_cost * _yearly_orders(members, own, days) + math.fsum(one.yearly_cost for one in own)
+    def yearly_costs(weights: dict[int, float], days: int) -> tuple[float, float]:
+        """Of the supplier's orders, and of the items."""
+        own = [(members[place].location, levels_of(place, days), weight) for place, weight in weights.items()]
+        return order_cost * _yearly_orders(own, days), math.fsum(
+            one.yearly_cost * weight for _, one, weight in own
+        )
 
-    with work.stage(0.0, 0.7):
-        days = options.every_days or _cheapest(yearly_cost, _days_to_reach(members, min_order_value))
-        alone = math.fsum(_alone(one.item, order_cost) for one in members)
-    policies = []
-    for number, (member, levels) in enumerate(zip(members, levels_at(days), strict=True)):
-        with work.stage(0.7 + 0.3 * number / len(members), 0.7 + 0.3 * (number + 1) / len(members)):
-            policies.append(_policy_for(member, member.kind or levels.kind, days))
-    ordering = order_cost * _yearly_orders(members, levels_at(days), days)
-    total = yearly_cost(days)
+    days = options.every_days or _cheapest(
+        lambda days: sum(yearly_costs(sample, days)), _days_to_reach(members, min_order_value)
+    )
+    policies, alone = [], 0.0
+    for place, member in enumerate(members):
+        with work.stage(0.3 + 0.7 * place / len(members), 0.3 + 0.7 * (place + 1) / len(members)):
+            alone += _naming(member, _alone, member.item, order_cost)
+            policies.append(
+                _naming(member, _policy_for, member, member.kind or levels_of(place, days).kind, days)
+            )
+    ordering, of_items = yearly_costs(dict.fromkeys(range(len(members)), 1.0), days)
+    total = ordering + of_items
     warnings = []
     if total > alone and not min_order_value:
         message = (
@@ -185,6 +223,7 @@ def plan_jointly(
         yearly_cost=total,
         yearly_order_cost=ordering,
         yearly_cost_alone=alone,
+        method="sample" if len(members) > _SAMPLE else "all_items",
         items=policies,
         warnings=warnings,
     )

@@ -65,7 +65,7 @@ def _distance(line: Line, order: OpenOrder) -> timedelta | None:
 
 def followed(lines: Sequence[Line], before: Sequence[OpenOrder], snapshot: Snapshot) -> list[Line]:
     """The lines once this snapshot's list has replaced `before`."""
-    now = snapshot.open_orders
+    now, lines = snapshot.open_orders, [_released(line, lines) for line in lines]
     successors = _successors(before, now)
     places = _by_number(lines, now)
     taken = {place for own in places for place in own}
@@ -85,6 +85,9 @@ def found_in(snapshot: Snapshot, line: Line, others: Sequence[Line], by_likeness
     """A line that is recorded, or given its ERP number, when the current list may show it already."""
     claimed = [order for other in others for order in other.listed]
     numbered = [order for order in snapshot.open_orders if line.has_number_of(order)]
+    # Where another line has to give way, the next list settles both. Until then their sum is right as it is.
+    if any(_released(other, [line]) is not other for other in others):
+        return line
     alike = [
         order
         for order in snapshot.open_orders
@@ -93,18 +96,30 @@ def found_in(snapshot: Snapshot, line: Line, others: Sequence[Line], by_likeness
         and (distance := _distance(line, order)) is not None
         and distance < (2 if order.ordered_at and order.expected_at else 1) * _DAY
     ]
-    return _shown_as(line, [order for order in numbered if order not in claimed] or alike[:1], snapshot.as_of)
+    return _shown_as(line, numbered or alike[:1], snapshot.as_of)
+
+
+def _released(line: Line, claimants: Sequence[Line]) -> Line:
+    """One that was taken for an ERP line by likeness gives way to a line that has its number."""
+    if not line.listed or any(map(line.has_number_of, line.listed)):
+        return line
+    is_anothers = any(other.has_number_of(order) for other in claimants for order in line.listed)
+    return line.model_copy(update={"listed": [], "closed_at": None}) if is_anothers else line
 
 
 def _by_number(lines: Sequence[Line], orders: Sequence[OpenOrder]) -> list[list[int]]:
-    """For each line, the places of the orders that bear its number. One that a list left out may be back."""
-    places: list[list[int]] = [[] for _ in lines]
-    for place, order in enumerate(orders):
-        for own, line in zip(places, lines, strict=True):
-            if line.has_number_of(order) or (order.id and any(order.id == old.id for old in line.listed)):
-                own.append(place)
-                break
-    return places
+    """For each line, the places of the orders that bear its number, or the one that it had in the ERP.
+
+    Several recorded orders may have become one in the ERP. An order that a list left out may be back.
+    """
+    return [
+        [
+            place
+            for place, order in enumerate(orders)
+            if line.has_number_of(order) or (order.id and any(order.id == old.id for old in line.listed))
+        ]
+        for line in lines
+    ]
 
 
 def _by_likeness(

@@ -3,7 +3,7 @@
 import base64
 import hashlib
 from datetime import UTC, datetime, timedelta, tzinfo
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field
 from sqlalchemy.ext.asyncio import AsyncEngine
@@ -11,7 +11,7 @@ from sqlalchemy.ext.asyncio import AsyncEngine
 from app.inventory.errors import FieldError, InputError
 from app.inventory.fields import Amount, Model, Name, Positive, Text
 from app.inventory.moments import Moment, in_utc
-from app.inventory.purchasing.lines import Advised, Line, SourceName
+from app.inventory.purchasing.lines import Advised, Line
 from app.inventory.purchasing.matching import found_in
 from app.inventory.purchasing.minimums import reaches
 from app.inventory.results import Notice, counted, figure, notice
@@ -27,11 +27,6 @@ from app.storage.items import supplier_in
 
 MOST_LINES = 5000
 _MOST_ERRORS, _NAMED = 100, 3
-_ACTIONS = {
-    "regular": ("regular", "order"),
-    "emergency": ("emergency", "order"),
-    "buffer": ("emergency", "transfer"),
-}
 
 
 class LineToRecord(Model):
@@ -50,7 +45,7 @@ class OrderToRecord(Model):
     supplier: Name | None = None
     """By default the one that all its items have."""
     location: Name = "main"
-    source: SourceName = "regular"
+    source: Literal["regular", "emergency"] = "regular"
     ordered_at: Moment | None = None
     """By default now."""
     erp_reference: Name | None = None
@@ -154,8 +149,7 @@ def _require_items(edit: OrderEdit, order: OrderToRecord) -> None:
 
 
 def _advised(decision: dict[str, Any], source: str) -> float:
-    part, action = _ACTIONS[source]
-    return float(decision[part]["quantity"]) if decision[part]["action"] == action else 0.0
+    return float(decision[source]["quantity"]) if decision[source]["action"] == "order" else 0.0
 
 
 def _on_order(decision: dict[str, Any]) -> float:
@@ -247,6 +241,11 @@ class _Recording:
         source, expected_at = self.order.source, self._expected_at(index, given)
         decision = self.current.get(self.edit.states[given.sku].id)
         own = described(self.edit.item(given.sku), source, given.quantity)
+        fast = (
+            soonest_arrival(self.edit.item(given.sku), "emergency", self.ordered_at)
+            if given.expected_at
+            else None
+        )
         return Line(
             order_id=self.edit.id,
             erp_reference=self.order.erp_reference,
@@ -256,6 +255,7 @@ class _Recording:
             advised=Advised(decision_id=decision.id, quantity=_advised(decision.document, source))
             if decision
             else None,
+            expedited=bool(source == "regular" and fast and expected_at <= fast),
             promised_at=expected_at,
             expected_at=expected_at,
             **own | given.model_dump(include={"unit_cost"}, exclude_none=True),

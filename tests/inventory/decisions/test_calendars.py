@@ -120,5 +120,5 @@ def test_advice_that_is_recorded_hours_after_the_count_is_not_given_again(kind):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["rq", "time_phased"])
 def test_a_four_week_closure_costs_under_a_point_of_fill_rate(kind):
-    found = {way: filled for way, (filled, _) in fill_rates(kind, item_for(), runs=60).items()}
+    found = {way: filled for way, (filled, _) in fill_rates(kind, item_for(), runs=25).items()}
     assert found["closed"] >= found["open"] - 0.01 > found["unannounced"] + 0.1

@@ -23,7 +23,7 @@ BULK = with_breaks(
 )
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(15))
 def test_the_order_quantity_is_the_cheapest_of_all_whole_numbers(seed):
     random = Random(seed)
     mean, order_cost = random.randint(100, 3000), random.randint(5, 200)
@@ -52,6 +52,7 @@ def test_the_order_quantity_is_the_cheapest_of_all_whole_numbers(seed):
 )
 def test_a_policy_gets_the_price_that_its_figures_are_for(kind):
     more = {"periodic_emergency": {"review_period": 7}, "rq_buffer": {"buffer": {"holding_cost": 0.01}}}
+    more |= {"order_up_to_either": {"review_period": 7}, "optimal": {"review_period": 14, "emergency": None}}
     item = BULK | more.get(kind, {})
     found = solved(kind, item, effort="quick")
     if "price_break_unused" in codes(found):

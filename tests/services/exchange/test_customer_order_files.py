@@ -33,6 +33,15 @@ def test_a_file_replaces_the_list_and_a_later_count_drops_what_was_due(buyer):
     assert (buyer.position("A"), buyer.position("NEW")) == (70, 9)
 
 
+def test_a_stock_column_that_may_hold_the_same_orders_is_named(buyer):
+    buyer.add("A")
+    files = {
+        "stock": "sku,on_hand,Qty. on Sales Order\nA,9,4",
+        "customer-orders": "sku,quantity,due_at\nA,3,today+30",
+    }
+    assert "reserved_may_repeat" in codes(buyer.sync(files))
+
+
 def test_only_what_is_still_to_be_shipped_counts(buyer):
     buyer.add("A", 100)
     rows = [

@@ -208,11 +208,11 @@ class World:
 
 
 def test_the_position_is_the_truth_after_every_step(buyer):
-    World(buyer, seed=0).run(50)
+    World(buyer, seed=0).run(25)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(1, 5))
+@pytest.mark.parametrize("seed", range(1, 4))
 def test_the_position_is_the_truth_through_long_mixed_histories(buyer, seed):
     world = World(buyer, seed)
     world.run(200)

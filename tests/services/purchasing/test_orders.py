@@ -76,6 +76,21 @@ def test_the_erps_number_settles_a_line_that_looks_different(buyer):
     )
 
 
+def test_numbers_settle_a_wrong_likeness_and_two_orders_that_became_one(buyer):
+    buyer.add("A", 10)
+    buyer.order(1, {"A": 50})
+    buyer.count("A", march(3), 10, listed("4500"))
+    buyer.order(2, {"A": 50}, erp_reference="4500")
+    assert [buyer.position("A"), buyer.count("A", march(4), 10, listed("4500"))["inventory_position"]] == [
+        110,
+        110,
+    ]
+    assert buyer.count("A", march(5), 60)["inventory_position"] == 110
+    for number in (3, 4):
+        buyer.order(number, {"A": 7}, erp_reference="4600")
+    assert buyer.count("A", march(6), 60, listed("4600", 14))["inventory_position"] == 124
+
+
 def test_a_late_snapshot_takes_nothing_over(buyer):
     buyer.add("A", 10)
     buyer.order(1, {"A": 50})

@@ -1,3 +1,5 @@
+from datetime import date, timedelta
+
 import pytest
 
 from tests.support.catalogue import codes
@@ -110,6 +112,7 @@ def test_an_item_file_gives_suppliers_and_price_breaks(buyer):
     assert [(one["row"], one["column"]) for one in errors] == [(2, "price_breaks"), (3, "price_breaks")]
 
 
+@pytest.mark.slow
 def test_a_suppliers_rhythm_and_levels_are_activated_together(buyer):
     buyer.supplier(order_cost=60)
     for sku, policy in (("A", BATCHES), ("B", BATCHES), ("PHASED", {"kind": "time_phased"})):
@@ -123,3 +126,16 @@ def test_a_suppliers_rhythm_and_levels_are_activated_together(buyer):
     policy, decision = buyer.get("items/A/policy").json(), buyer.decision("A")
     assert (policy["stale"], policy["item"]["review_period"]) == (False, plan["every_days"])
     assert decision["regular"]["quantity"] == policy["order_up_to"] - 10
+
+    def advised(days):
+        as_of = str(date(2026, 3, 2) + timedelta(days))
+        return buyer.count("A", as_of, policy["reorder_point"])["regular"]["action"]
+
+    # No count falls on the next order day, so the first one after it takes its place.
+    every = plan["every_days"]
+    assert [advised(days) for days in (1, every - 1, every + 2, every + 3)] == [
+        "none",
+        "none",
+        "order",
+        "none",
+    ]

@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator, Sequence
 from datetime import datetime
 from typing import Any
 
+from app.files.columns import simplified
 from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.errors import InputError, read_as
 from app.services.decisions.posting import Posting, decide_again, post_files
@@ -111,6 +112,8 @@ class _Positions:
         before = current or waiting
         orders, closed = self._orders(key, state, figures, before.get("open_orders", []))
         promised = self._promised(key, state, figures, before.get("customer_orders", []))
+        if self.stock and promised and figures and figures.get("reserved"):
+            self._doubt_reserved(self.stock.session, key)
         lists = {"open_orders": orders, "customer_orders": promised}
         if figures is None and not current:
             for (name, new), given in zip(lists.items(), (self.orders, self.promises), strict=True):
@@ -175,6 +178,16 @@ class _Positions:
             key,
         )
         return [order for order in old if datetime.fromisoformat(order["due_at"]) >= figures["as_of"]]
+
+    def _doubt_reserved(self, session: Session, key: Key) -> None:
+        """An ERP's own column for reserved stock usually holds all that is on sales orders."""
+        if simplified(heading := session.reading.rules.heading("reserved")) != "reserved":
+            message = (
+                f"their customer orders count on top of the column {heading!r}. If it holds the same "
+                "orders, map "
+                "it to ignore."
+            )
+            session.warn("reserved_may_repeat", message, key)
 
     def _session_for(self, key: Key) -> Session:
         listing = self.orders if self.orders and key in self.orders.lines else self.promises
