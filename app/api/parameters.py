@@ -8,6 +8,7 @@ from uuid import UUID
 from zoneinfo import ZoneInfo
 
 from fastapi import Depends, Header, Path, Query, Request
+from pydantic import Field
 from sqlalchemy.ext.asyncio import AsyncEngine
 
 from app.api import examples
@@ -18,6 +19,9 @@ from app.services.errors import NotFoundError
 from app.services.paging import Paging
 from app.services.preconditions import Precondition
 from app.storage.items import Key
+
+READ_ONLY: Any = Field(None, exclude=True, json_schema_extra={"readOnly": True})
+"""For a field that reading adds to a resource, so that what was read can be sent back."""
 
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?(\d{1,9}(?:\.\d+)?)', re.IGNORECASE)
 

@@ -190,6 +190,18 @@ def test_the_portfolio_form_can_be_sent_as_it_opens(client):
     assert client.get("/v1/items", params={"group": html.unescape(chosen[1]) or "none"}).json()["items"]
 
 
+def test_an_edit_keeps_the_supplier_and_what_else_the_form_does_not_show(client, name):
+    terms = {
+        "supplier": name,
+        "calendar": {"country": "DE"},
+        "price_breaks": [{"min_quantity": 9, "unit_cost": 45}],
+    }
+    before = client.put(f"/v1/items/{name}", json=ITEM | {"regular": ITEM["regular"] | terms}).json()
+    form = item_form.form_for(Draft(**ITEM)).values | {"version": "1", "regular.lead_time": "25"}
+    client.post(url("/item/data", sku=name), data=form)
+    assert client.get(f"/v1/items/{name}").json()["regular"] == before["regular"] | {"lead_time": 25}
+
+
 def test_an_edit_of_an_item_that_changed_meanwhile_is_refused_and_kept(client, name):
     client.put(f"/v1/items/{name}", json=ITEM)
     form = item_form.form_for(Draft(**ITEM)).values | {"version": "1", "description": "Mine"}

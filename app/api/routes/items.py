@@ -1,15 +1,14 @@
 """Stored items."""
 
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Response
-from pydantic import Field
 
 from app.api import examples
 from app.api.documentation import DAILY, MANAGING
 from app.api.errors import documented
-from app.api.parameters import Conditions, Database, Filter, ItemKey, Pages, Search, item_key
+from app.api.parameters import READ_ONLY, Conditions, Database, Filter, ItemKey, Pages, Search, item_key
 from app.api.responses import MAY_BE_UNCHANGED, answer, conditional
 from app.inventory.demand.models import Demand
 from app.inventory.errors import InputError
@@ -20,19 +19,17 @@ from app.storage.items import Key
 
 router = APIRouter(responses=documented(404))
 
-_READ_ONLY: Any = Field(None, exclude=True, json_schema_extra={"readOnly": True})
-
 
 class ItemToStore(Draft):
     """An item. It may carry the fields that reading adds, so that it can be read, edited and sent back."""
 
     demand: Demand | None
     """Null to fit it from imported history later. Solving and deciding need it."""
-    sku: str | None = _READ_ONLY
-    location: str | None = _READ_ONLY
-    version: int | None = _READ_ONLY
-    updated_at: datetime | None = _READ_ONLY
-    updated_by: str | None = _READ_ONLY
+    sku: str | None = READ_ONLY
+    location: str | None = READ_ONLY
+    version: int | None = READ_ONLY
+    updated_at: datetime | None = READ_ONLY
+    updated_by: str | None = READ_ONLY
 
 
 @router.put(

@@ -1,15 +1,14 @@
 """Mappings and import options that are saved under a name."""
 
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Path, Response
-from pydantic import Field
 
 from app.api import examples
 from app.api.documentation import OWN_DATA
 from app.api.errors import documented
-from app.api.parameters import Conditions, Database, Pages
+from app.api.parameters import READ_ONLY, Conditions, Database, Pages
 from app.api.responses import MAY_BE_UNCHANGED, answer, conditional
 from app.services.exchange.imports import options
 from app.services.exchange.imports.options import MappingName, MappingToSave, SavedMapping
@@ -18,16 +17,15 @@ from app.services.paging import Page
 router = APIRouter(tags=[OWN_DATA], responses=documented(404))
 
 _Name = Annotated[MappingName, Path(openapi_examples={"warehouse-count": {"value": "warehouse-count"}})]
-_READ_ONLY: Any = Field(None, exclude=True, json_schema_extra={"readOnly": True})
 _EXAMPLE = {"kind": "stock", "mapping": {"Artikel": "sku", "Bestand": "on_hand"}, "decimal": "comma"}
 
 
 class NamedMapping(MappingToSave):
     """It may carry the fields that reading adds, so that it can be read, edited and sent back."""
 
-    name: str | None = _READ_ONLY
-    updated_at: datetime | None = _READ_ONLY
-    updated_by: str | None = _READ_ONLY
+    name: str | None = READ_ONLY
+    updated_at: datetime | None = READ_ONLY
+    updated_by: str | None = READ_ONLY
 
 
 @router.put("/mappings/{name}", response_model=SavedMapping, summary="Save a mapping")

@@ -27,8 +27,9 @@ from app.inventory.fields import Name
 from app.services.paging import Page
 from app.services.purchasing import changes, documents, orders, recording
 from app.services.purchasing.changes import Delivery, NewDates
-from app.services.purchasing.recording import MOST_LINES, OrderToRecord, Recorded
+from app.services.purchasing.recording import Recorded
 from app.services.purchasing.records import PurchaseOrder
+from app.services.purchasing.requests import MOST_LINES, OrderToRecord
 from app.storage.purchase_orders import OrderSelection
 
 router = APIRouter(tags=[PURCHASING], responses=documented(404))

@@ -1,15 +1,14 @@
 """Suppliers."""
 
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Response
-from pydantic import Field
 
 from app.api import examples
 from app.api.documentation import PURCHASING
 from app.api.errors import documented
-from app.api.parameters import Conditions, Database, Pages, SupplierName, named_in_path
+from app.api.parameters import READ_ONLY, Conditions, Database, Pages, SupplierName, named_in_path
 from app.api.responses import MAY_BE_UNCHANGED, answer, conditional
 from app.inventory.errors import InputError
 from app.services.paging import Page
@@ -18,7 +17,6 @@ from app.services.purchasing.suppliers import StoredSupplier, Supplier
 
 router = APIRouter(tags=[PURCHASING], responses=documented(404))
 
-_READ_ONLY: Any = Field(None, exclude=True, json_schema_extra={"readOnly": True})
 _EXAMPLE = {
     "order_cost": 60,
     "min_order_value": 500,
@@ -31,10 +29,10 @@ _EXAMPLE = {
 class SupplierToStore(Supplier):
     """A supplier. It may carry the fields that reading adds, so that it can be read, edited and sent back."""
 
-    name: str | None = _READ_ONLY
-    version: int | None = _READ_ONLY
-    updated_at: datetime | None = _READ_ONLY
-    updated_by: str | None = _READ_ONLY
+    name: str | None = READ_ONLY
+    version: int | None = READ_ONLY
+    updated_at: datetime | None = READ_ONLY
+    updated_by: str | None = READ_ONLY
 
 
 @router.put(

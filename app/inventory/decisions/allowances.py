@@ -64,6 +64,22 @@ class Allowances:
         return " ".join(said)
 
 
+def _promised_for_later(snapshot: Snapshot, terms: Terms, reading: Reading) -> list[tuple[float, float]]:
+    """Due times with their quantities. A promise is for a day, so it waits for that day's last delivery."""
+    clock, orders = reading.clock, snapshot.customer_orders
+    if not orders:
+        return []
+    work.spend(1000 * (len(orders) + len(reading.state.orders)))
+    arrivals = [terms.lead_time, terms.emergency_lead_time, *(order.due for order in reading.state.orders)]
+    last_of_day = {clock.day(time): time for time in sorted(arrivals)}
+    dated = ((clock.offset(order.due_at), order.quantity) for order in orders)
+    return [
+        (max(due, last_of_day.get(clock.day(due), due)), quantity)
+        for due, quantity in dated
+        if due > terms.instant and quantity
+    ]
+
+
 def allowances_for(
     item: Item,
     policy: Policy,
@@ -80,9 +96,7 @@ def allowances_for(
         usual = item.regular.lead_time + max(reading.next_review, terms.review_period)
         if item.regular.has_timetable and (timing.days_off or not state.since_review):
             for_wait = timing.allowance(policy, demand, curve, (terms, state), (usual, covered))
-    work.spend(1000 * len(snapshot.customer_orders))
-    dated = ((reading.clock.offset(one.due_at), one.quantity) for one in snapshot.customer_orders)
-    later = [(due, quantity) for due, quantity in dated if due > terms.instant and quantity]
+    later = _promised_for_later(snapshot, terms, reading)
     promises = Promises(later, demand, covered, terms) if later else None
     booked = beyond = 0.0
     if promises:

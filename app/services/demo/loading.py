@@ -17,7 +17,8 @@ from app.services.demo.published import PUBLISHED
 from app.services.errors import ConflictError
 from app.services.planning.optimizations import Optimization
 from app.services.purchasing.changes import cancel
-from app.services.purchasing.recording import OrderToRecord, put_order
+from app.services.purchasing.recording import put_order
+from app.services.purchasing.requests import OrderToRecord
 from app.services.purchasing.suppliers import Supplier, put_supplier
 from app.storage import histories, items
 from app.storage.errors import SetupError

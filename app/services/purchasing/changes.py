@@ -19,8 +19,8 @@ from app.inventory.results import tidy
 from app.services.errors import ConflictError
 from app.services.preconditions import UNCONDITIONAL, Precondition
 from app.services.purchasing.editing import OrderEdit, editing, no_order
-from app.services.purchasing.recording import MOST_LINES, due_after, refuse, repeated
 from app.services.purchasing.records import Heading, PurchaseOrder, line_from_erp
+from app.services.purchasing.requests import MOST_LINES, due_after, refuse, repeated
 from app.storage.items import supplier_in
 
 _MOST_RECEIPTS = 200

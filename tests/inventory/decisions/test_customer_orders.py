@@ -48,7 +48,7 @@ def test_orders_within_the_lead_time_lower_the_position_and_consume_the_forecast
     assert found.regular.position == (position if seen is None else seen)
 
 
-@pytest.mark.parametrize(("arrival", "quantity"), [(9, 0), (10, 0), (11, 60)])
+@pytest.mark.parametrize(("arrival", "quantity"), [(9, 0), (10, 0), (10.5, 0), (11, 60)])
 def test_only_a_delivery_that_is_too_late_calls_for_an_emergency_order(arrival, quantity):
     found = decided(PART, RUN_OUT, promising(stock(40, (100, arrival)), (100, 10)))
     assert found.emergency.quantity == quantity
