@@ -58,6 +58,7 @@ def test_every_example_runs_in_the_order_of_the_page_and_answers_as_documented(c
         for example in content["examples"].values() if content else [{"value": ""}]:
             body = json.dumps(example["value"]) if "json" in media_type else example["value"]
             headers = {"Prefer": given.get("prefer", ""), "Content-Type": media_type}
+            headers |= {name: value for name, value in given.items() if name == "idempotency-key"}
             place = {"location": given["location"]} if "location" in given else {}
             sent = {"content": body, "headers": headers}
             if media_type == "multipart/form-data":
