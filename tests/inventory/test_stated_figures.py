@@ -15,6 +15,7 @@ from tests.support.samples import (
     DISTRIBUTIONS,
     MEASURES,
     NOW,
+    PERIODIC,
     SIMULATED,
     WHOLE,
     changed,
@@ -45,7 +46,7 @@ def assert_true_of(stated, found, half_width=None, cost_tolerance=0.02):
 def scenario(kind, number):
     """Within a kind, the numbers go through the distributions, and lose demand every other time."""
     random, turn = Random(f"{kind} {number}"), number + SIMULATED.index(kind)
-    distribution = WHOLE[turn % 3] if kind == "rq_lookahead" else DISTRIBUTIONS[turn % 6]
+    distribution = WHOLE[turn % 3] if kind in ("rq_lookahead", "optimal") else DISTRIBUTIONS[turn % 6]
     flows = distribution not in WHOLE
     item = random_item(
         random,
@@ -57,7 +58,7 @@ def scenario(kind, number):
     if flows:
         spread = 0.09 if distribution == "normal" else 1.2
         item = changed(item, demand__sd=spread * item["demand"]["mean"])
-    if kind == "periodic_emergency":
+    if kind in PERIODIC:
         item = changed(item, review_period=5)
     if kind == "time_phased":
         # Its figures are for a decision a day where the item has none, and this ERP would ask at each sale.
@@ -81,7 +82,7 @@ def check_kind(kind, number, decisions):
     parsed = Item(**item)
     pause = 1 if kind == "periodic_emergency" else policy.get("review_period", item["review_period"])
     found = Shop(item, policy, number).run(decisions * (pause or parsed.demand.lump / parsed.demand.mean))
-    if answer.method in ("exact", "simulation"):
+    if answer.method in ("exact", "simulation", "markov_chain"):
         assert_true_of(answer.performance, found, answer.half_width)
     else:
         # A published method keeps its own figures. Where they are off, the true ones stand beside them.

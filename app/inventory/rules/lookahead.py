@@ -132,6 +132,12 @@ def _cheapest(parameters: Parameters, terms: Terms, state: State) -> tuple[float
     return best, without - least
 
 
+@compilable
+def _regular_order(parameters: Parameters, terms: Terms, state: State) -> float:
+    needed = parameters[1] * batches_needed(state.position, parameters[0], parameters[1])
+    return orderable(needed, terms.min_quantity, terms.multiple, math.inf)
+
+
 @jitable
 def _saving_near(guess: float, delay: float, parameters: Parameters, terms: Terms, state: State) -> float:
     """Of the best order that a short walk from the guess finds. Missing a better one ends a wait early."""
@@ -152,11 +158,10 @@ def _saving_near(guess: float, delay: float, parameters: Parameters, terms: Term
 
 @jitable
 def _saving_later(
-    quantity: float, enough: float, parameters: Parameters, terms: Terms, state: State
+    quantity: float, enough: float, ordered: float, parameters: Parameters, terms: Terms, state: State
 ) -> float:
     """By the best wait, after which the order is chosen anew. The sum stops once it is above `enough`."""
     outcomes, best, saving = terms.lookup.values, 0.0, 0.0
-    ordered = parameters[1] * batches_needed(state.position, parameters[0], parameters[1])
     for row in range(len(terms.lookup.times) + 2, len(outcomes)):
         delay, demanded = outcomes[row, DELAY], outcomes[row, DEMANDED]
         later = _moved(state, delay, -demanded, ordered - demanded)
@@ -183,15 +188,15 @@ def _without_losses(terms: Terms, state: State) -> State:
 
 
 @jitable
-def _weighed(parameters: Parameters, terms: Terms, state: State) -> Verdict:
+def _weighed(parameters: Parameters, terms: Terms, given: State) -> Verdict:
+    state, ordered = _without_losses(terms, given), _regular_order(parameters, terms, given)
     quantity, saving = _cheapest(parameters, terms, state)
-    later = _saving_later(quantity, saving, parameters, terms, state) if quantity else 0.0
-    ordered = parameters[1] * batches_needed(state.position, parameters[0], parameters[1])
+    later = _saving_later(quantity, saving, ordered, parameters, terms, state) if quantity else 0.0
     if later > saving and ordered:
         # A wait must still be worth it once this decision's regular order has been placed.
         after = _moved(state, 0.0, 0.0, ordered)
         second, second_saving = _cheapest(parameters, terms, after)
-        if second and _saving_later(second, second_saving, parameters, terms, after) <= second_saving:
+        if second and _saving_later(second, second_saving, 0.0, parameters, terms, after) <= second_saving:
             later = 0.0
     return Verdict(quantity, saving, later)
 
@@ -206,7 +211,7 @@ def advice_from(verdict: Verdict) -> Advice:
 def order_cheapest_future(parameters: Parameters, terms: Terms, state: State) -> Advice:
     if is_silent(terms, state):
         return Advice(0.0, 0.0, -1)
-    return advice_from(_weighed(parameters, terms, _without_losses(terms, state)))
+    return advice_from(_weighed(parameters, terms, state))
 
 
 @compilable
@@ -214,9 +219,9 @@ def weigh_futures(parameters: Parameters, terms: Terms, given: State) -> Verdict
     """What the rule finds, for a live decision and its reason."""
     if is_silent(terms, given):
         return Verdict(0.0, 0.0, 0.0)
-    state = _without_losses(terms, given)
-    verdict = _weighed(parameters, terms, state)
+    verdict = _weighed(parameters, terms, given)
     if verdict.quantity:
         return verdict
+    state = _without_losses(terms, given)
     without = _future_cost(0.0, 0.0, parameters, terms, state)[0]
     return Verdict(0.0, without - _future_cost(smallest_order(terms), 0.0, parameters, terms, state)[0], 0.0)

@@ -41,15 +41,23 @@ def supply_by(slot: int, terms: Terms, state: State) -> float:
 
 
 @jitable
-def _row(added: float, reserve: float, parameters: Parameters, terms: Terms, state: State) -> Row:
-    """With `added` to the level, and room for it to reach `reserve`. What a slot cannot hold moves on."""
+def _row(
+    added: float, reserve: float, limit: float, parameters: Parameters, terms: Terms, state: State
+) -> Row:
+    """With `added` to the level, and room for it to reach `reserve`. What a slot cannot hold moves on.
+
+    The latest orders, and then the level, count only up to `limit`.
+    """
     lookup, span = terms.lookup, int(parameters[0])
     table, slots, unit = lookup.values[0], len(lookup.times) - 2, lookup.step
-    level = min(max(math.floor((supply_by(0, terms, state) + added - lookup.lowest) / unit + _HALF), 0), span)
+    level = min(
+        max(math.floor((min(supply_by(0, terms, state) + added, limit) - lookup.lowest) / unit + _HALF), 0),
+        span,
+    )
     index, held, room = float(level), 0, span - max(level, int(reserve))
     for slot in range(slots):
         step, most = table[1 + 2 * slot], table[2 + 2 * slot]
-        left = (supply_by(slot + 1, terms, state) + added - lookup.lowest) / unit - level - held
+        left = (min(supply_by(slot + 1, terms, state) + added, limit) - lookup.lowest) / unit - level - held
         quantity = int(step * max(0.0, min((left + step * _HALF) // step, min(most, room - held) // step)))
         rung = 1 + 2 * slots + slot * (span + 1) + span - held
         index, held = index + table[rung] - table[rung - quantity], held + quantity
@@ -72,17 +80,26 @@ def _backlog_to_rush(terms: Terms, state: State) -> float:
 
 
 @jitable
+def _set_aside(state: State) -> float:
+    """What a decision has taken off the position, for demand that the regular order has to allow for."""
+    supply = state.level
+    for order in state.orders:
+        supply += order.quantity
+    return float(supply - state.position)
+
+
+@jitable
 def consult(parameters: Parameters, terms: Terms, state: State) -> tuple[Row, float, float]:
     """The nearest state, and the regular and the emergency order that the stock itself needs."""
     span, step, largest, usual_lowest, has_emergency = parameters[:5]
     lookup, emergency = terms.lookup, 0.0
     rushed = _backlog_to_rush(terms, state) if has_emergency else 0.0
-    row = _row(rushed, 0.0, parameters, terms, state)
+    row = _row(rushed, 0.0, math.inf, parameters, terms, state)
     if has_emergency and state.last_emergency < state.now - terms.instant:
         emergency = row.emergency
         if row.position + emergency >= lookup.lowest + lookup.step * span:
             # At the highest position the table had no room for an order, however empty the shelf.
-            emergency = _row(rushed, lookup.values[0, 0], parameters, terms, state).emergency
+            emergency = _row(rushed, lookup.values[0, 0], math.inf, parameters, terms, state).emergency
         backlog = row.level - rushed - supply_by(0, terms, state)
         if emergency and backlog >= lookup.step and not rushed:
             # The table's order is meant to serve new demand, which it can only behind the backlog.
@@ -91,11 +108,14 @@ def consult(parameters: Parameters, terms: Terms, state: State) -> tuple[Row, fl
             emergency = emergency + backlog if loss <= terms.shortage * terms.mean * gain else 0.0
         emergency += rushed
     position = state.position + min(emergency, terms.capacity)
+    has_set_aside = _set_aside(state) > 1e-6
+    if has_set_aside:
+        row = _row(rushed, 0.0, state.position + rushed, parameters, terms, state)
     surplus = position - row.position - row.emergency
     regular = row.regular - surplus
     if surplus > row.regular * _HALF and (terms.order_cost or terms.min_quantity > step):
         regular = 0.0
-    if row.regular > largest - step and not terms.loses_demand:
+    if has_set_aside or (row.regular > largest - step and not terms.loses_demand):
         regular = max(regular, usual_lowest - position)
     return row, step * max(0.0, math.ceil(regular / step - _HALF)), emergency
 

@@ -108,3 +108,12 @@ def test_a_damaged_table_is_refused_by_name():
             decided(ITEMS["lost"], changed(policy, **changes), stock(3))
     with pytest.raises(ValidationError, match="Must be in order"):
         decided(ITEMS["lost"], changed(policy, table__slots=policy["table"]["slots"][::-1]), stock(3))
+
+
+@pytest.mark.parametrize("name", ITEMS)
+def test_a_customer_order_is_bought_for_only_where_stock_does_not_cover_it(name):
+    promised = {"customer_orders": [{"quantity": 60, "due_at": day(4.5)}]}
+    assert orders(name, stock(100, **promised))[:2] == (0, 0)
+    regular, rushed, _ = orders(name, stock(20, **promised))
+    assert 40 <= regular <= 80
+    assert rushed == 0
