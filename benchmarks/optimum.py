@@ -181,27 +181,22 @@ def idinn():
     from idinn.dual_controller import DynamicProgrammingController
     from idinn.sourcing_model import DualSourcingModel
 
-    for lead_time in (2, 3):
-        model = DualSourcingModel(
-            regular_lead_time=lead_time,
-            expedited_lead_time=0,
-            regular_order_cost=0,
-            expedited_order_cost=20,
-            holding_cost=5,
-            shortage_cost=495,
-            init_inventory=0,
-            demand_generator=UniformDemand(low=0, high=4),
-        )
-        controller, item = DynamicProgrammingController(), two_sources(lead_time, 20)
-        controller.fit(model, max_iterations=3, validation_freq=1, tolerance=math.inf)
-        theirs = seconds(lambda controller=controller, model=model: controller.fit(model))
-        ours = statistics.median(seconds(lambda item=item: solved("optimal", item)) for _ in range(5))
-        cost = solved("optimal", item).performance.cost
-        print(
-            f"L = {lead_time}: {cost:.3f} in {ours:.3f} s; idinn {controller.vf:.3f} in {theirs:.1f} s; "
-            f"{theirs / ours:,.0f} times as fast",
-            flush=True,
-        )
+    model = DualSourcingModel(
+        regular_lead_time=2,
+        expedited_lead_time=0,
+        regular_order_cost=0,
+        expedited_order_cost=20,
+        holding_cost=5,
+        shortage_cost=495,
+        init_inventory=0,
+        demand_generator=UniformDemand(low=0, high=4),
+    )
+    controller, item = DynamicProgrammingController(), two_sources(2, 20)
+    controller.fit(model, max_iterations=3, validation_freq=1, tolerance=math.inf)
+    theirs = seconds(lambda: controller.fit(model))
+    ours = statistics.median(seconds(lambda: solved("optimal", item)) for _ in range(5))
+    cost = solved("optimal", item).performance.cost
+    print(f"{cost:.3f} in {ours:.3f} s; idinn {controller.vf:.3f} in {theirs:.1f} s; ratio {theirs / ours:,.0f}")
 
 
 def memory():
