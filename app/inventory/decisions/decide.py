@@ -199,7 +199,20 @@ class _Turns:
             (self.emergency, self.regular) if self.kind.emergency_first else (self.regular, self.emergency)
         )
         first = rules[0](self.reading.state)
-        return first, rules[1](first.after)
+        second = rules[1](first.after)
+        kind, is_promised = self.kind, self.promises and self.promises.taken(self.terms.lead_time)
+        if is_promised and kind.action == "order" and not (kind.emergency_first or kind.regular_looks_up):
+            return self._buying_once(first, second)
+        return first, second
+
+    def _buying_once(self, regular: _Step, emergency: _Step) -> tuple[_Step, _Step]:
+        """Both rules would buy the whole of a large customer order, so the regular one gets another turn."""
+        if not (regular.advice.quantity and emergency.advice.quantity):
+            return regular, emergency
+        rushed = Supply(self.fast_time, emergency.advice.quantity, 0.0, EMERGENCY)
+        again = self.regular(_with_order(regular.before, rushed))
+        sentence = f"{emergency.sentence} That counts towards the regular order. {again.sentence}"
+        return again._replace(sentence=""), emergency._replace(sentence=sentence, after=again.after)
 
     def of_forecast(self, end: float) -> list[Notice]:
         if not (self.curve and self.item.forecast):

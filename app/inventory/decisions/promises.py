@@ -8,7 +8,7 @@ more than the forecast. No date is ever given less demand than its forecast, and
 import math
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -16,10 +16,15 @@ from app.inventory.arrays import Floats
 from app.inventory.decisions.ahead import DemandAhead
 from app.inventory.decisions.outlook import Check, Outlook
 from app.inventory.rules.quantities import slack
-from app.inventory.rules.state import State, Supply, Terms
+from app.inventory.rules.state import REGULAR, State, Supply, Terms
 
 _HALVINGS = 60
 _KNOTS = 200
+
+
+def is_rushed_now(order: Supply) -> bool:
+    """Such an order must leave what is held back as it was, or entering the advice would call for more."""
+    return order.source != REGULAR and order.placed >= 0
 
 
 class Promises:
@@ -75,14 +80,15 @@ class Promises:
 
         Promises within the horizon are served by the last deliveries that are in time, and then from stock.
         """
-        early = [order for order in state.orders if order.due < horizon - self.instant]
-        supplies = accumulate((order.quantity for order in early), initial=state.level)
-        ends = [*(order.due for order in early), horizon]
-        free = _lowest_ahead([supply - self.taken(end) for supply, end in zip(supplies, ends, strict=True)])
-        orders = [
-            *(order._replace(quantity=free[place + 1] - free[place]) for place, order in enumerate(early)),
-            *state.orders[len(early) :],
+        orders = list(state.orders)
+        early = [
+            at for at, one in enumerate(orders) if one.due < horizon - self.instant and not is_rushed_now(one)
         ]
+        supplies = accumulate((orders[at].quantity for at in early), initial=state.level)
+        ends = [*(orders[at].due for at in early), horizon]
+        free = _lowest_ahead([supply - self.taken(end) for supply, end in zip(supplies, ends, strict=True)])
+        for at, (before, after) in zip(early, pairwise(free), strict=True):
+            orders[at] = orders[at]._replace(quantity=after - before)
         places = [place for place, order in enumerate(orders) if order.quantity > slack(free[0])]
         position = state.position - self.taken(horizon)
         return state._replace(level=free[0], position=position, orders=[orders[at] for at in places]), places

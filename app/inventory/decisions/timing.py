@@ -5,6 +5,7 @@ from datetime import date, datetime, timedelta
 
 from app.inventory.calendars import ONE_DAY
 from app.inventory.decisions.ahead import DemandAhead
+from app.inventory.decisions.promises import is_rushed_now
 from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.demand.curve import Curve
 from app.inventory.item import Item
@@ -125,6 +126,7 @@ class Timing:
         doubt = (item.demand.mean * item.regular.lead_time_sd) ** 2
         wider = math.sqrt(demand.variance(needed) + doubt) - math.sqrt(demand.variance(usual) + doubt)
         # What is lost before this order can come needs no stock.
+        state = state._replace(orders=[order for order in state.orders if not is_rushed_now(order)])
         gone = (
             lost_until(terms.lead_time, terms, state)[0] - lost_until(item.regular.lead_time, terms, state)[0]
         )

@@ -24,6 +24,10 @@ from tests.support.samples import (
 RUN_OUT = BATCHES | {"kind": "rq_run_out"}
 
 
+def bought(decision):
+    return decision.regular.quantity + decision.emergency.quantity * (decision.emergency.action == "order")
+
+
 def promising(snapshot, *orders):
     return snapshot | {
         "customer_orders": [{"quantity": quantity, "due_at": day(due)} for quantity, due in orders]
@@ -55,6 +59,36 @@ def test_only_a_delivery_that_is_too_late_calls_for_an_emergency_order(arrival, 
     assert (found.stockout_probability.without_emergency == 1) == bool(quantity)
     assert found.stockout_probability.before_emergency < 1e-6
     assert found.runs_out_at.date() == (date(2026, 3, 12) if quantity else date(2026, 4, 5))
+
+
+def test_what_the_emergency_source_brings_for_a_customer_is_not_bought_regularly_too():
+    found = decided(PART, RUN_OUT, promising(stock(40), (1000, 10)))
+    assert (found.emergency.quantity, found.regular.quantity) == (960, 50)
+
+
+@pytest.mark.parametrize(
+    "kind", ["rq_run_out", "dual_index", "rq_long_horizon", "rq_lost_sales", "time_phased"]
+)
+def test_once_the_advice_is_entered_it_is_not_given_again(kind):
+    random = Random(kind)
+    for _ in range(12):
+        item = changed(awkward_item(random, kind), regular__order_days=random.choice([None, ["thu"]]))
+        policy = random_policy(random, kind, item)
+        snapshot = promising(random_snapshot(random, item), (random.choice([3, 300]), random.uniform(1, 9)))
+        found = decided(item, policy, snapshot)
+        snapshot["open_orders"] += [
+            {
+                "source": source,
+                "quantity": action.quantity,
+                "ordered_at": day(0),
+                "expected_at": action.expected_at,
+            }
+            for source, action in (("regular", found.regular), ("emergency", found.emergency))
+            if action.quantity
+        ]
+        again = decided(item, policy, snapshot)
+        assert again.emergency.quantity == 0, again.reason
+        assert again.regular.quantity == 0 or "limited by the cap" in found.reason, again.reason
 
 
 def test_the_chance_of_a_stock_out_is_that_of_the_forecasts_error():
@@ -122,8 +156,8 @@ def test_every_kind_buys_for_a_large_order_once_and_ignores_a_distant_one(kind):
         promised = promising(snapshot, (1000, item["regular"]["lead_time"]))
         found = decided(item, policy, promised)
         assert found.inventory_position == pytest.approx(plain.inventory_position - 1000)
-        assert found.regular.quantity > plain.regular.quantity or "limited by" in found.reason
-        assert found.regular.quantity <= plain.regular.quantity + 1000 + policy.get("order_quantity", 0) + 200
+        more = bought(found) - bought(plain)
+        assert 500 < more < 1250 or "limited by" in found.reason, found.reason
         assert (
             project(Item(**item), policy_of(policy), Snapshot(**promised)).stages[-1].position
             < plain.inventory_position
