@@ -90,12 +90,16 @@ class World:
         self.sent(self.request_for(order))
 
     def order_in_the_erp(self):
-        """Of a size that buyers do not record: of the same size and day, nothing could tell the two apart."""
-        self.orders.append(
-            self.new_order(
-                self.random.choice(SKUS), 33, habit="own", erp_id=f"X{len(self.orders)}", is_recorded=False
-            )
-        )
+        """Of the usual size too, unless it could not be told from a recorded order of about the same day."""
+        sku = self.random.choice(SKUS)
+        unseen = [one for one in self.orders if one.sku == sku and one.to_come and not one.was_shown]
+        is_ambiguous = any(self.now - one.ordered_at < timedelta(days=8) for one in unseen)
+        own = {"habit": "own", "erp_id": f"X{len(self.orders)}", "is_recorded": False, "shown_from": self.now}
+        self.orders.append(self.new_order(sku, 33 if is_ambiguous else 50, **own, has_order_date=False))
+        self.report()
+        self.now += timedelta(days=1)
+        self.orders.append(order := self.new_order(sku, 50))
+        self.sent(self.request_for(order))
 
     def two_buyers(self):
         sku = self.random.choice(SKUS)
