@@ -73,7 +73,9 @@ class Source(SupplierTerms):
 
     def price_of(self, quantity: float) -> float:
         """Of one unit, in an order of this many."""
-        reached = (step for step in reversed(self.price_breaks or ()) if quantity >= step.min_quantity - 1e-9)
+        if not self.price_breaks:
+            return self.unit_cost
+        reached = (step for step in reversed(self.price_breaks) if quantity >= step.min_quantity - 1e-9)
         return next(reached, self).unit_cost
 
     @property
