@@ -14,9 +14,10 @@ from contextlib import ExitStack, contextmanager, suppress
 import httpx
 
 from app.api import examples
+from app.inventory.policies.examples import WEEKLY_LOST_SALES
 from benchmarks import bare
 from benchmarks.stocked import KEY, stocked
-from tests.support.samples import ITEM, LONG_RUN, RUN_OUT, stock
+from tests.support.samples import ITEM, LONG_RUN, RUN_OUT, solved, stock
 from tests.support.service import ROOT, eventually, free_port
 
 _ROUNDS, _SECONDS = 7, 2
@@ -38,6 +39,11 @@ _BODIES = {
     "rq_lookahead": _SPARE_PART
     | {"item": examples.ITEM | {"backorder_cost": 20}, "policy": examples.POLICY | {"kind": "rq_lookahead"}},
 }
+_BODIES["optimal"] = {
+    "item": WEEKLY_LOST_SALES,
+    "policy": solved("optimal", WEEKLY_LOST_SALES).policy.model_dump(mode="json"),
+    "snapshot": stock(6, (5, 7)),
+}
 _REPORT = 'function done(_, latency) print("p99 " .. latency:percentile(99)) end\n'
 
 
@@ -45,6 +51,17 @@ def posting(body):
     return (
         'wrk.method = "POST"; wrk.headers["Content-Type"] = "application/json"; wrk.body = '
         f"[==[{json.dumps(body)}]==]\n"
+    )
+
+
+def posting_other_items(body):
+    """No two have the same mean demand, so no table that was made for one serves another."""
+    mean = body["item"]["demand"]["mean"]
+    before, after = json.dumps(body).split(f'"mean": {mean}')
+    return posting(body) + (
+        f'function request() return wrk.format(nil, nil, nil, [==[{before}"mean": ]==] .. '
+        f"{mean} * (1 + math.random() / 10) .. [==[{after}]==]) end\n"
+        "math.randomseed(os.time())\n"
     )
 
 
@@ -105,10 +122,10 @@ def baseline(url, connection):
 
 def decide():
     with stocked(10, "--workers", 0) as (service, url, connection), baseline(url, connection) as other:
-        for name, body in _BODIES.items():
-            (ours, _), (least, _) = in_turns(
-                [(service.client.base_url, posting(body)), (other, posting(body))]
-            )
+        scripts = {name: posting(body) for name, body in _BODIES.items()}
+        scripts["rq_lookahead, a new item each time"] = posting_other_items(_BODIES["rq_lookahead"])
+        for name, script in scripts.items():
+            (ours, _), (least, _) = in_turns([(service.client.base_url, script), (other, script)])
             print(
                 f"decide, {name}: {ours:,.0f}/s; validating only: {least:,.0f}/s; ratio {ours / least:.2f}",
                 flush=True,

@@ -196,7 +196,9 @@ def idinn():
     theirs = seconds(lambda: controller.fit(model))
     ours = statistics.median(seconds(lambda: solved("optimal", item)) for _ in range(5))
     cost = solved("optimal", item).performance.cost
-    print(f"{cost:.3f} in {ours:.3f} s; idinn {controller.vf:.3f} in {theirs:.1f} s; ratio {theirs / ours:,.0f}")
+    print(
+        f"{cost:.3f} in {ours:.3f} s; idinn {controller.vf:.3f} in {theirs:.1f} s; ratio {theirs / ours:,.0f}"
+    )
 
 
 def memory():
