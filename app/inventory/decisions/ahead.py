@@ -27,6 +27,7 @@ class DemandAhead:
 
     def __init__(self, item: Item) -> None:
         self.model, self.whole = item.demand, bool(item.unit)
+        self.is_counted = self.whole
         self._tables: dict[float, Distribution] = {}
         self._chances: dict[tuple[float, float], float] = {}
         self._bands: dict[Distribution, tuple[float, float]] = {}
@@ -74,17 +75,15 @@ class DemandAhead:
             self._chances[supply, span] = chance
         return chance
 
-    def quick_chance_of_any(self, checks: Sequence[tuple[float, float]]) -> float | None:
-        """For times that each come with all supply before them: unit by unit, for slow movers."""
+    def quick_stockouts(self, checks: Sequence[tuple[float, float]], loses: bool) -> Sequence[float] | None:
+        """As a `Shelf` gives them, for times that each come with all supply before them."""
         stages, since = [], 0.0
         for time, supply in checks:
-            stages.append((self._span(time, since), max(supply, 0.0)))
+            if supply < 0 or (loses and supply % 1):
+                return None
+            stages.append((self._span(time, since), supply))
             since = time
-        return self.model.quick_chance_of_any(stages)
-
-    def quick_stockouts(self, checks: Sequence[tuple[float, float]], loses: bool) -> list[float] | None:
-        """As a `Shelf` gives them, for times that each come with all supply before them."""
-        return None
+        return self.model.quick_stockouts(stages, loses)
 
     def cell(self, most_stock: float, time: float) -> float:
         """The step of a grid for this much stock, over this time. Whole units stay whole if they can."""
@@ -130,6 +129,7 @@ class _WithForecastErrors(_AtForecastRate):
     def __init__(self, item: Item, curve: Curve) -> None:
         super().__init__(item, curve)
         self.whole, self._table, self._above = curve.whole, np.zeros(TABLE_WIDTH), kernels().total_above
+        self.is_counted = False
         self._totals: dict[tuple[float, float], Distribution] = {}
         self._lead_time = item.regular.lead_time + item.day
 
@@ -148,9 +148,6 @@ class _WithForecastErrors(_AtForecastRate):
 
     def _chance_above(self, supply: float, time: float, since: float) -> float:
         return self._above(self.curve, since, time, supply, self._table)
-
-    def quick_chance_of_any(self, checks: Sequence[tuple[float, float]]) -> None:
-        return None
 
     def quick_stockouts(self, checks: Sequence[tuple[float, float]], loses: bool) -> list[float]:
         tables, grids, chances = (

@@ -52,10 +52,12 @@ class Outlook:
             return least
         risky = [check for check, chance in zip(checks, chances, strict=True) if chance > NEGLIGIBLE]
         risky = _thinned(risky or checks)
-        if (chance := self.demand.quick_chance_of_any(risky)) is None:
+        # Counting whole units is about as quick as the bound, and exact.
+        if not self.demand.is_counted:
             most = min(most, self._bound(checks, chances))
-            chance = least if most - least < _CLOSE_ENOUGH else sum(self._followed(risky, loses=False))
-        return min(most, max(least, chance))
+        if most - least < _CLOSE_ENOUGH:
+            return least
+        return min(most, max(least, sum(self._followed(risky, loses=False))))
 
     def _bound(self, checks: Sequence[Check], chances: list[float]) -> float:
         """An earlier stock-out adds to the likeliest one only if demand then stays below what arrives."""
@@ -66,7 +68,7 @@ class Outlook:
             for (time, supply), chance in zip(checks[:worst], chances, strict=False)
         )
 
-    def _followed(self, checks: Sequence[Check], loses: bool) -> list[float]:
+    def _followed(self, checks: Sequence[Check], loses: bool) -> Sequence[float]:
         if quick := self.demand.quick_stockouts(checks, loses):
             return quick
         (end, most), received, chances = checks[-1], 0.0, []

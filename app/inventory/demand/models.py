@@ -46,11 +46,16 @@ class _Described(Model):
         """`over(time).above(quantity)` for a quantity of 0 or more, or None without a quicker way to it."""
         return None
 
-    def quick_chance_of_any(self, stages: Sequence[tuple[float, float]]) -> float | None:
-        """That the running total passes a limit. Each stage adds a time, and has a limit of 0 or more.
+    def quick_stockouts(self, stages: Sequence[tuple[float, float]], loses: bool) -> Sequence[float] | None:
+        """As `tails.Sizes.passing`, for stages of a further time and a limit. None without a quick way."""
+        if (counted := self._counted) is None:
+            return None
+        sizes, rate = counted
+        return sizes.passing([number for time, limit in stages for number in (rate * time, limit)], loses)
 
-        None without a quicker way than tables.
-        """
+    @property
+    def _counted(self) -> tuple[tails.Sizes, float] | None:
+        """For demand in whole units: its sizes, and their draws in a time unit."""
         return None
 
 
@@ -129,6 +134,11 @@ class OrderedDemand(_Described):
     def order_rate(self) -> float:
         return self.mean / self.sizes.mean
 
+    @property
+    def _counted(self) -> tuple[tails.Sizes, float]:
+        share = min(1.0, self.mean / self.variance) if self.mean else 1.0
+        return tails.Sizes({1: 1.0}, 1 - share), self.mean * share
+
     def over(self, time: float, time_sd: float = 0.0) -> Table:
         return tables.with_moments(self.mean * time, self.variance_over(time, time_sd), self.sizes.step)
 
@@ -160,7 +170,7 @@ class CompoundPoissonDemand(OrderedDemand):
 
     @cached_property
     def _orders(self) -> tails.Sizes:
-        return tails.Sizes(self.size_weights, is_poisson=True)
+        return tails.Sizes(self.size_weights, 0.0)
 
     @property
     def order_rate(self) -> float:
@@ -171,11 +181,11 @@ class CompoundPoissonDemand(OrderedDemand):
         return self.order_rate * (self._orders.variance + self._orders.mean**2)
 
     def quick_chance_above(self, quantity: float, time: float) -> float | None:
-        return self._orders.ever_above((self.order_rate * time, quantity))
+        return self._orders.above(quantity, self.order_rate * time)
 
-    def quick_chance_of_any(self, stages: Sequence[tuple[float, float]]) -> float | None:
-        rate = self.order_rate
-        return self._orders.ever_above([number for time, limit in stages for number in (rate * time, limit)])
+    @property
+    def _counted(self) -> tuple[tails.Sizes, float]:
+        return self._orders, self.order_rate
 
 
 class NegativeBinomialDemand(OrderedDemand):
@@ -234,7 +244,7 @@ class EmpiricalDemand(_Described):
 
     @cached_property
     def _draws(self) -> tails.Sizes:
-        return tails.Sizes(self.weights, is_poisson=False)
+        return tails.Sizes(self.weights, tails.FIXED)
 
     @property
     def mean(self) -> float:
@@ -245,10 +255,11 @@ class EmpiricalDemand(_Described):
         return self._draws.variance
 
     def quick_chance_above(self, quantity: float, time: float) -> float | None:
-        return self._draws.ever_above((time, quantity))
+        return self._draws.above(quantity, time)
 
-    def quick_chance_of_any(self, stages: Sequence[tuple[float, float]]) -> float | None:
-        return self._draws.ever_above([number for stage in stages for number in stage])
+    @property
+    def _counted(self) -> tuple[tails.Sizes, float]:
+        return self._draws, 1.0
 
     def over(self, time: float, time_sd: float = 0.0) -> Table:
         if time_sd:

@@ -19,19 +19,21 @@ _MOST_STEPS = 100_000
 # That many draws of the convolution take about as long as one pass of Panjer's recursion.
 _DRAWS_PER_PASS = 4
 _STEPS_TO_START = 16
-_ROUNDING = 1e-13
+_ROUNDING, _NOTHING = 1e-13, 1e-18
+FIXED = -1.0
+"""The `ratio` of sizes that are drawn just the given number of times."""
 
 
 @jitable
-def _panjer(orders: float, sizes: Any, shares: Any, chances: Any) -> None:
-    """Fills in P(X = n) = (orders/n)·Σ size·share·P(X = n − size)."""
-    chances[0] = math.exp(-orders)
+def _panjer(orders: float, ratio: float, sizes: Any, shares: Any, chances: Any) -> None:
+    """Fills in P(X = n) = Σ [ratio + (orders − ratio)·size/n]·share·P(X = n − size)."""
+    chances[0] = math.exp(orders * math.log1p(-ratio) / ratio if ratio else -orders)
     for count in range(1, len(chances)):
-        weighted = 0.0
+        total, growth = 0.0, (orders - ratio) / count
         for index in range(len(sizes)):
             if sizes[index] <= count:
-                weighted += sizes[index] * shares[index] * chances[count - int(sizes[index])]
-        chances[count] = orders * weighted / count
+                total += (ratio + growth * sizes[index]) * shares[index] * chances[count - int(sizes[index])]
+        chances[count] = total
 
 
 @jitable
@@ -60,68 +62,80 @@ def _add_draws(draws: float, sizes: Any, shares: Any, chances: Any, before: Any)
 
 
 @jitable
-def _add_orders(orders: float, sizes: Any, shares: Any, chances: Any, before: Any, added: Any) -> None:
-    _panjer(orders, sizes, shares, added)
+def _add_total(added: Any, chances: Any, before: Any) -> None:
     _scale(chances, 0.0, before)
     for count in range(len(chances)):
-        if before[count] > 0:
+        if before[count] > _NOTHING:
             _add_shifted(added, count, before[count], chances)
 
 
-def _stays_within(is_poisson: bool, sizes: Any, shares: Any, stages: Any, room: Any) -> float:
-    """`stages` has a number of draws and a limit, in turns. Totals past a limit are dropped."""
-    width, total = len(room) // 3, 0.0
+def _pass_limits(ratio: float, loses: bool, sizes: Any, shares: Any, stages: Any, room: Any) -> None:
+    """`stages` has a number of draws and a limit, in turns. Each number becomes the chance of passing."""
+    width, left = len(room) // 3, 1.0
     room[0] = 1.0
     for stage in range(0, len(stages), 2):
         count = int(stages[stage + 1] + 1e-9) + 1
-        chances, before = room[:count], room[width : width + count]
-        if is_poisson:
-            _add_orders(stages[stage], sizes, shares, chances, before, room[2 * width : 2 * width + count])
-        else:
+        chances, before, added = room[:count], room[width : width + count], room[2 * width :][:count]
+        if ratio == FIXED:
             _add_draws(stages[stage], sizes, shares, chances, before)
-        total = 0.0
+        else:
+            _panjer(stages[stage], ratio, sizes, shares, added)
+            _add_total(added, chances, before)
+        within = 0.0
         for chance in chances:
-            total += chance
-    return total
+            within += chance
+        stages[stage] = left - within if left - within > _ROUNDING else 0.0
+        if loses:
+            chances[count - 1] += left - within
+        else:
+            left = within
 
 
 @cache
-def recursions() -> Callable[..., float]:
+def recursions() -> Callable[..., None]:
     """Compiled for the standard library's arrays where they will do: those are quicker to make."""
     floats = numba.typeof(array("d"))
-    arguments = (numba.boolean, floats, floats, floats, numba.float64[::1])
-    entry: Callable[..., float] = compiled(numba.njit, arguments, _stays_within).get_overload(arguments)
+    arguments = (numba.float64, numba.boolean, floats, floats, floats, numba.float64[::1])
+    entry: Callable[..., None] = compiled(numba.njit, arguments, _pass_limits).get_overload(arguments)
     return entry
 
 
 class Sizes:
-    """Whole quantities with their shares, drawn a given number of times or a Poisson number."""
+    """Whole quantities with their shares.
 
-    def __init__(self, weights: Mapping[int, float], is_poisson: bool) -> None:
-        total, self._is_poisson = math.fsum(weights.values()), is_poisson
+    With a `ratio` of 0 they are drawn a Poisson number of times. Above 0 that number is negative binomial,
+    with 1/(1 − ratio) times the mean that is given, and that much more variance again.
+    """
+
+    def __init__(self, weights: Mapping[int, float], ratio: float) -> None:
+        total, self._ratio = math.fsum(weights.values()), ratio
         self._sizes = array("d", weights)
         self._shares = array("d", [weight / total for weight in weights.values()])
         self.mean = math.fsum(map(operator.mul, self._sizes, self._shares))
         squares = [(size - self.mean) ** 2 for size in weights]
         self.variance = math.fsum(map(operator.mul, squares, self._shares))
 
-    def ever_above(self, stages: Sequence[float]) -> float | None:
-        """The chance that the running total passes a limit. None where a table is the better method.
+    def above(self, limit: float, draws: float) -> float | None:
+        chances = self.passing((draws, limit), loses=False)
+        return chances[0] if chances else None
+
+    def passing(self, stages: Sequence[float], loses: bool) -> Sequence[float] | None:
+        """The chance that the running total passes each limit. None where a table is the better method.
 
         `stages` has a number of further draws and a limit, in turns. Limits are 0 or more, and never fall.
+        With `loses`, a total that passes is cut back to the limit. Without, only its first passing counts.
         """
-        draws, count = stages[::2], math.floor(stages[-1] + 1e-9) + 1
-        if self._is_poisson:
-            passes = len(draws) + (len(draws) - 1) * count / _DRAWS_PER_PASS / len(self._sizes)
-        else:
+        draws, count, ratio = stages[::2], math.floor(stages[-1] + 1e-9) + 1, self._ratio
+        if ratio == FIXED:
             passes = len(draws) + sum(draws) / _DRAWS_PER_PASS
+        elif max(draws) > _MOST_ORDERS * (1 - ratio):
+            return None
+        else:
+            passes = len(draws) + (len(draws) - 1) * count / _DRAWS_PER_PASS / len(self._sizes)
         steps = passes * (count + _STEPS_TO_START) * len(self._sizes)
-        if steps > _MOST_STEPS * len(draws) or (self._is_poisson and max(draws) > _MOST_ORDERS):
+        if steps > _MOST_STEPS * len(draws):
             return None
         work.spend(500 + steps / 4)
-        room = np.zeros(3 * count)
-        return _rest(recursions()(self._is_poisson, self._sizes, self._shares, array("d", stages), room))
-
-
-def _rest(chance: float) -> float:
-    return 1 - chance if 1 - chance > _ROUNDING else 0.0
+        found = array("d", stages)
+        recursions()(ratio, loses, self._sizes, self._shares, found, np.zeros(3 * count))
+        return found[::2]
