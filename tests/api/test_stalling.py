@@ -76,6 +76,7 @@ def head(length, path="/"):
     ],
     ids=["nothing", "half a head", "no body", "half a body", "a slow answer is not cut off"],
 )
+@pytest.mark.slow
 def test_a_client_that_falls_silent_loses_its_connection(limits, monkeypatch, sent, answer):
     monkeypatch.setattr(bodies, "_PATIENCE", 2 * IDLE)
 

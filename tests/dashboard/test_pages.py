@@ -243,6 +243,7 @@ def test_figures_that_are_dated_ahead_are_marked_and_a_recount_replaces_them(cli
     assert client.get("/v1/items/A/decision", params={"location": name}).json()["inventory_level"] == 5
 
 
+@pytest.mark.slow
 def test_the_chart_belongs_to_the_decision_beside_it_while_snapshots_arrive(client, name):
     decided(client, name, "main", stock(0))
     entries = [{"sku": name, "snapshot": stock(level, as_of=day(level))} for level in range(1, 150)]

@@ -52,6 +52,7 @@ def test_a_stale_process_number_is_not_mistaken_for_the_server(folder):
         ({"timezone": "Mars/Olympus"}, "RESTOCK_TIMEZONE"),
     ],
 )
+@pytest.mark.slow
 def test_a_wrong_setting_gets_a_plain_message(settings, hint):
     result = run("migrate", **settings)
     assert (result.returncode, hint in result.stderr) == (1, True)

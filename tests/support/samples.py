@@ -2,6 +2,8 @@
 
 import math
 from datetime import UTC, datetime, timedelta
+from functools import cache
+from random import Random
 
 from pydantic import TypeAdapter
 
@@ -10,7 +12,8 @@ from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.item import Item
 from app.inventory.planning.evaluation import evaluate, simulate
 from app.inventory.planning.solving import solve
-from app.inventory.policies.options import EvaluateOptions, SimulateOptions
+from app.inventory.policies import optimal
+from app.inventory.policies.options import EvaluateOptions, SimulateOptions, SolveOptions
 from app.inventory.policies.registry import KINDS, OPTIONS, AnyPolicy
 
 NOW = datetime(2026, 3, 2, 8, tzinfo=UTC)
@@ -127,6 +130,8 @@ def random_item(random, distribution, **changes):
 
 def awkward_item(random, kind):
     """An item that the kind can run on, with any of the features that complicate a rule."""
+    # Each item needs a table of its own, which takes a while.
+    random = Random(random.randrange(12)) if kind == "optimal" else random
     item = random_item(
         random, random.choice(WHOLE[:3] if kind in ("rq_lookahead", "optimal") else DISTRIBUTIONS)
     )
@@ -145,18 +150,20 @@ def awkward_item(random, kind):
     return changed(item, review_period=random.randint(4, 7)) if kind in PERIODIC else item
 
 
-def _table_for(item):
+@cache
+def _table_for(item_json):
     """For the nearest item that the programme takes."""
+    item = Item.model_validate_json(item_json)
     demand = item.demand.model_dump() if item.unit else {"distribution": "poisson", "mean": item.demand.mean}
     changes = {"demand": demand, "review_period": item.review_period or 5, "service": None}
-    return solved("optimal", item.punctual().model_dump() | changes).policy.model_dump(mode="json")
+    return optimal.propose(Item(**item.punctual().model_dump() | changes), SolveOptions()).policy
 
 
 def random_policy(random, kind, item):
     """A policy with little safety stock, so that its emergency rule has work to do."""
     parsed = Item(**item)
     if kind == "optimal":
-        return _table_for(parsed)
+        return _table_for(parsed.model_dump_json()).model_dump(mode="json")
     mean, whole = parsed.demand.mean, round if parsed.unit else float
     point = whole(mean * (parsed.regular.lead_time + parsed.review_period) * random.uniform(0.7, 1.2))
     quantity, near = max(1, round(mean * random.uniform(1, 8))), whole(mean * random.uniform(1, 3))

@@ -135,11 +135,15 @@ def _levels_with_losses(
 ) -> list[Spread]:
     end = moments[-1][0]
     shelf = Shelf(demand, level, level + _due(orders, end, True), end, loses=True)
-    received, spreads = 0.0, []
+    received, taken, was_emptied, spreads = 0.0, 0.0, False, list[Spread]()
     for time, arrived in moments:
-        if (
-            supply := _due(orders, time, arrived) - (promises.added(time, arrived) if promises else 0.0)
-        ) != received:
+        due, promised = _due(orders, time, arrived), promises.added(time, arrived) if promises else 0.0
+        was_emptied |= (
+            promised > taken and (spreads[-1].mean if spreads else level) + due - promised < received
+        )
+        # The forecast that a promise consumes comes back only if the shelf had that much to give.
+        taken = max(taken, promised) if was_emptied else promised
+        if (supply := due - taken) != received:
             shelf.run_until(time)
             shelf.receive(supply - received)
             # What a customer order finds missing is lost like any demand.

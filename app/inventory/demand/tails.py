@@ -125,7 +125,7 @@ class Sizes:
         `stages` has a number of further draws and a limit, in turns. Limits are 0 or more, and never fall.
         With `loses`, a total that passes is cut back to the limit. Without, only its first passing counts.
         """
-        draws, count, ratio = stages[::2], math.floor(stages[-1] + 1e-9) + 1, self._ratio
+        draws, count, ratio = stages[::2], math.floor(max(stages[1::2]) + 1e-9) + 1, self._ratio
         if ratio == FIXED:
             passes = len(draws) + sum(draws) / _DRAWS_PER_PASS
         elif max(draws) > _MOST_ORDERS * (1 - ratio):

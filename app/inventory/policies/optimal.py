@@ -109,7 +109,7 @@ def _notices(seen: Situation) -> list[Notice]:
     if table.span and not table.fits(seen.item):
         message = "The table was made for other lead times or another unmet_demand. Solve again."
         found.append(notice("table_outdated", message))
-    dues = [order.due for order in state.orders if times[0] < order.due < times[-1]]
+    dues = [order.due for order in state.orders if times[0] < order.due < times[-1] and order.placed < -near]
     if any(min(abs(due - time) for time in times) > near for due in dues):
         message = (
             "An open order is due between two of the table's dates. It was shared between them, the nearer "
@@ -117,7 +117,9 @@ def _notices(seen: Situation) -> list[Notice]:
         )
         found.append(notice("order_between_periods", message))
     row, regular, emergency = _consult(seen.parameters, terms, state)
-    placed_now = sum(order.quantity for order in state.orders if order.due >= times[-1] - near > times[0])
+    placed_now = sum(
+        order.quantity for order in state.orders if order.placed >= -near and times[-1] > times[0]
+    )
     outside = abs(state.position - placed_now - row.position) > table.regular_step / 2 and not found
     if outside or (not placed_now and (regular, emergency) != (row.regular, row.emergency) and not found):
         message = (

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from app.inventory.compiling import jitable
 from app.inventory.rules.quantities import emergency_order, no_advice, regular_order
-from app.inventory.rules.state import Advice, Parameters, State, Terms, compilable
+from app.inventory.rules.state import EMERGENCY, Advice, Parameters, State, Terms, compilable
 
 EMERGENCY_FACTOR = 2**16
 """A state's entry is its regular order plus this many times its emergency order."""
@@ -36,7 +36,9 @@ def supply_by(slot: int, terms: Terms, state: State) -> float:
     if end <= start:
         return state.position
     for order in state.orders:
-        supply += order.quantity * min(1.0, max(0.0, (end - order.due + state.now) / (end - start)))
+        # One that was rushed at this very moment stands for the state's own emergency order.
+        if order.source != EMERGENCY or order.placed < state.now - terms.instant:
+            supply += order.quantity * min(1.0, max(0.0, (end - order.due + state.now) / (end - start)))
     return float(supply)
 
 

@@ -184,6 +184,7 @@ def test_signing_in_and_authorizing_work_in_a_browser(browser, locked):
     assert locked.client.get("/v1/items/UP").json()["updated_by"] == "erp"
 
 
+@pytest.mark.slow
 def test_cors_is_off_until_an_origin_is_named(locked, client):
     def allowed(service, origin):
         asking = {

@@ -147,6 +147,7 @@ def test_without_a_second_source_the_best_single_source_kind_wins():
 
 
 @pytest.mark.parametrize("distribution", DISTRIBUTIONS)
+@pytest.mark.slow
 def test_the_budget_holds_and_threads_change_nothing(distribution):
     item, answers = random_item(Random(4), distribution, service={"target": 0.97}), []
     for threads in (1, 2):
@@ -201,6 +202,7 @@ def test_the_look_ahead_rule_suits_a_dear_slow_mover():
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_no_listed_candidate_clearly_beats_the_winner(seed):
     random = Random(seed)
     item = changed(

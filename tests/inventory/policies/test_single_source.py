@@ -212,6 +212,7 @@ def test_every_method_meets_every_target_and_none_beats_exact(method, measure, d
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_hadley_whitin_on_whole_numbers_is_the_best_pair_nearby(seed):
     item = random_item(Random(seed), "poisson", backorder_cost=None, shortage_cost=80, regular__order_cost=25)
     found = solved("rq", item, method="hadley_whitin")

@@ -138,6 +138,7 @@ def test_buffer_and_rush_on_whole_numbers_match_brute_force(kind, reserve, metho
         ("rq_expedite", "published"),
     ],
 )
+@pytest.mark.slow
 def test_a_service_target_binds_the_published_models(kind, method, measure, distribution):
     item = random_item(
         Random(3), distribution, regular__order_cost=25, service={"measure": measure, "target": 0.997}

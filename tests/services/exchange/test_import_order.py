@@ -51,6 +51,7 @@ def test_later_imports_do_not_pass_one_that_is_held_up(own):
     assert client.post("/v1/imports/items", content=ITEMS).status_code == 200
 
 
+@pytest.mark.slow
 def test_an_import_that_is_cancelled_just_before_its_commit_stores_nothing(own):
     before = own.place.position("A")
     for count in range(1, 6):
