@@ -158,7 +158,6 @@ def test_every_kind_buys_for_a_large_order_once_and_ignores_a_distant_one(kind):
         assert found.inventory_position == pytest.approx(plain.inventory_position - 1000)
         more = bought(found) - bought(plain)
         assert 500 < more < 1250 or "limited by" in found.reason, found.reason
-        assert (
-            project(Item(**item), policy_of(policy), Snapshot(**promised)).stages[-1].position
-            < plain.inventory_position
-        )
+        last = project(Item(**item), policy_of(policy), Snapshot(**promised)).stages[-1].position
+        # Where demand is lost, a backlog neither grows nor goes away by itself.
+        assert last < plain.inventory_position or last == plain.inventory_position <= 0
