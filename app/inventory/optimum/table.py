@@ -154,7 +154,9 @@ def frame_of(table: OrderTable, item: Item) -> Frame:
     def outline(space: Space) -> list[tuple[float, int, int]]:
         return [(round(due, 5), step, most) for due, step, most in space.slots]
 
-    fits = table.fits(item) and not (item.demand.sizes and item.demand.sizes.step % unit)
+    lots = unit * frame.regular.step, item.regular.order_quantity is not None
+    fits = table.fits(item) and lots == (table.regular_step, table.in_batches)
+    fits = fits and not (item.demand.sizes and item.demand.sizes.step % unit)
     if not (
         fits
         and frame.regular.delay <= MOST_SLOTS
