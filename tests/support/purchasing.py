@@ -3,6 +3,7 @@
 from urllib.parse import quote
 
 import numpy as np
+import pytest
 
 from tests.support.catalogue import Place
 from tests.support.samples import changed
@@ -25,6 +26,12 @@ TWELVE = list(
         strict=True,
     )
 )
+
+
+def mostly_slow(kinds):
+    """As parameters, of which `make test` runs a few."""
+    quick = ("rq_run_out", "time_phased")
+    return [pytest.param(kind, marks=[pytest.mark.slow] * (kind not in quick)) for kind in kinds]
 
 
 def twelve_items():

@@ -6,7 +6,7 @@ import pytest
 from app.inventory.calendars import WEEK
 from app.inventory.policies.registry import KINDS
 from tests.support.closures import fill_rates, item_for
-from tests.support.purchasing import BATCHES, PART
+from tests.support.purchasing import BATCHES, PART, mostly_slow
 from tests.support.samples import (
     awkward_item,
     changed,
@@ -26,7 +26,7 @@ def closed(first, last):
     return {"working_days": WEEK, "closed": [{"start": day(first)[:10], "end": day(last)[:10]}]}
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", mostly_slow(KINDS))
 def test_a_calendar_that_never_closes_changes_no_advice_and_one_that_does_is_kept(kind):
     random = Random(kind)
     for _ in range(4):
@@ -98,7 +98,7 @@ def test_between_a_cycles_days_only_a_missed_order_is_advised():
     assert decided(item, policy, stock(40)).regular.quantity == 60
 
 
-@pytest.mark.parametrize("kind", [name for name, kind in KINDS.items() if kind.simulated])
+@pytest.mark.parametrize("kind", mostly_slow(name for name, kind in KINDS.items() if kind.simulated))
 def test_advice_that_is_recorded_hours_after_the_count_is_not_given_again(kind):
     random = Random(kind)
     for _ in range(4):

@@ -8,7 +8,7 @@ from app.inventory.decisions.projection import project
 from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.item import Item
 from app.inventory.policies.registry import KINDS
-from tests.support.purchasing import BATCHES, PART
+from tests.support.purchasing import BATCHES, PART, mostly_slow
 from tests.support.samples import (
     awkward_item,
     changed,
@@ -69,6 +69,7 @@ def test_what_the_emergency_source_brings_for_a_customer_is_not_bought_regularly
 @pytest.mark.parametrize(
     "kind", ["rq_run_out", "dual_index", "rq_long_horizon", "rq_lost_sales", "time_phased"]
 )
+@pytest.mark.slow
 def test_once_the_advice_is_entered_it_is_not_given_again(kind):
     random = Random(kind)
     for _ in range(12):
@@ -142,7 +143,7 @@ def test_orders_that_equal_the_reserved_stock_are_pointed_out():
     assert "reserved_may_repeat" in codes(decided(PART, BATCHES, promising(stock(90, reserved=30), (30, 5))))
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", mostly_slow(KINDS))
 def test_every_kind_buys_for_a_large_order_once_and_ignores_a_distant_one(kind):
     random = Random(kind)
     for _ in range(4):
