@@ -14,6 +14,7 @@ from app.inventory.policies.kind import Knob, Space
 from app.inventory.policies.levels import LevelPolicy
 from app.inventory.policies.options import SolveOptions
 from app.inventory.results import figure
+from app.inventory.rules.pipeline import ordered_just_now
 from app.inventory.rules.quantities import regular_order
 from app.inventory.rules.state import Advice, Parameters, State, Terms, compilable
 
@@ -39,8 +40,15 @@ _C = TypeVar("_C", bound=CappedPolicy)
 
 
 @compilable
+def within_cap(needed: float, cap: float, terms: Terms, state: State) -> Advice:
+    """A cap of 0 is none. What this review has ordered already counts against it."""
+    left = max(0.0, cap - ordered_just_now(terms.lead_time, terms, state)) if cap else math.inf
+    return regular_order(needed, terms, left)
+
+
+@compilable
 def top_up_within_cap(parameters: Parameters, terms: Terms, state: State) -> Advice:
-    return regular_order(parameters[0] - state.position, terms, parameters[1] or math.inf)
+    return within_cap(parameters[0] - state.position, parameters[1], terms, state)
 
 
 class CapOptions(SolveOptions):

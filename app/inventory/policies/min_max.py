@@ -20,7 +20,14 @@ from app.inventory.formulas.lots import lattice
 from app.inventory.item import Item, Measure
 from app.inventory.policies import examples
 from app.inventory.policies.batch import compared, point_knob, spread, starting_batch
-from app.inventory.policies.caps import CapOptions, CappedPolicy, cap_in_contest, require_no_cap, with_caps
+from app.inventory.policies.caps import (
+    CapOptions,
+    CappedPolicy,
+    cap_in_contest,
+    require_no_cap,
+    with_caps,
+    within_cap,
+)
 from app.inventory.policies.kind import (
     TUNED,
     Assessment,
@@ -35,7 +42,7 @@ from app.inventory.policies.kind import (
 )
 from app.inventory.policies.rq import EXACT
 from app.inventory.results import figure, performance_of
-from app.inventory.rules.quantities import at_most, no_advice, regular_order
+from app.inventory.rules.quantities import at_most, no_advice
 from app.inventory.rules.state import Advice, Parameters, State, Terms, compilable
 
 
@@ -51,7 +58,7 @@ class MinMax(CappedPolicy):
         return self
 
     def numbers(self) -> Sequence[float]:
-        return self.order_up_to, self.reorder_point, self.cap or math.inf
+        return self.order_up_to, self.reorder_point, self.cap or 0.0
 
 
 @compilable
@@ -59,7 +66,7 @@ def refill(parameters: Parameters, terms: Terms, state: State) -> Advice:
     level, reorder_point, cap = parameters[:3]
     if not at_most(state.position, reorder_point):
         return no_advice()
-    return regular_order(level - state.position, terms, cap)
+    return within_cap(level - state.position, cap, terms, state)
 
 
 def _explain(seen: Situation) -> str:

@@ -63,6 +63,25 @@ def open_from(source: int, state: State) -> float:
 
 
 @compilable
+def set_aside(state: State) -> float:
+    """What a decision has taken off the position, for demand that the regular order has to allow for."""
+    supply = state.level
+    for order in state.orders:
+        supply += order.quantity
+    return float(supply - state.position)
+
+
+@compilable
+def ordered_just_now(horizon: float, terms: Terms, state: State) -> float:
+    """Regularly, at this very moment, and due within the horizon. It is this review's own order."""
+    total = 0.0
+    for order in state.orders:
+        is_new = order.source == REGULAR and order.placed >= state.now - terms.instant
+        total += order.quantity if is_new and order.due <= state.now + horizon + terms.instant else 0.0
+    return total
+
+
+@compilable
 def time_to_next_arrival(terms: Terms, state: State) -> float:
     """From any source; the regular lead time when nothing is open."""
     return state.orders[0].due - state.now if len(state.orders) else terms.lead_time

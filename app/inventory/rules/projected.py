@@ -7,7 +7,7 @@ by emergency orders. So the rule follows the mean and variance of the demand tha
 import math
 
 from app.inventory.compiling import jitable
-from app.inventory.rules.pipeline import emergency_position, lost_until
+from app.inventory.rules.pipeline import emergency_position, lost_until, ordered_just_now, set_aside
 from app.inventory.rules.quantities import at_most, emergency_order, no_advice, regular_order
 from app.inventory.rules.state import Advice, Parameters, State, Terms, compilable
 
@@ -68,8 +68,14 @@ def projected_stock(parameters: Parameters, terms: Terms, state: State) -> float
 def order_to_projection(parameters: Parameters, terms: Terms, state: State) -> Advice:
     (target, extra), response, usual = parameters[:2], parameters[5], terms.mean * terms.review_period
     stock = projected_stock(parameters, terms, state)
-    # However gentle the response, no backlog is planned that the target does not ask for.
-    needed = max(usual + response * (target - stock - usual), min(target, 0.0) - stock)
+    needed = target - stock
+    if response < 1:
+        # Only what chance has added to the usual order is damped: not known demand, nor today's own order.
+        known = set_aside(state)
+        chance = needed - known + ordered_just_now(math.inf, terms, state) - usual
+        needed -= (1 - response) * (chance if chance > 0 else min(0.0, chance + known))
+        # However gentle the response, no backlog is planned that the target does not ask for.
+        needed = max(needed, min(target, 0.0) - stock)
     return no_advice() if at_most(needed, 0.0) else regular_order(needed + extra, terms, math.inf)
 
 

@@ -9,13 +9,12 @@ import math
 from typing import NamedTuple
 
 from app.inventory.compiling import jitable
+from app.inventory.rules.pipeline import set_aside
 from app.inventory.rules.quantities import emergency_order, no_advice, regular_order
 from app.inventory.rules.state import EMERGENCY, Advice, Parameters, State, Terms, compilable
 
 EMERGENCY_FACTOR = 2**16
 """A state's entry is its regular order plus this many times its emergency order."""
-
-
 # A hair over, so that representation error never decides which way a half is rounded.
 _HALF = 0.5 + 1e-7
 
@@ -82,15 +81,6 @@ def _backlog_to_rush(terms: Terms, state: State) -> float:
 
 
 @jitable
-def _set_aside(state: State) -> float:
-    """What a decision has taken off the position, for demand that the regular order has to allow for."""
-    supply = state.level
-    for order in state.orders:
-        supply += order.quantity
-    return float(supply - state.position)
-
-
-@jitable
 def consult(parameters: Parameters, terms: Terms, state: State) -> tuple[Row, float, float]:
     """The nearest state, and the regular and the emergency order that the stock itself needs."""
     span, step, largest, usual_lowest, has_emergency = parameters[:5]
@@ -110,7 +100,7 @@ def consult(parameters: Parameters, terms: Terms, state: State) -> tuple[Row, fl
             emergency = emergency + backlog if loss <= terms.shortage * terms.mean * gain else 0.0
         emergency += rushed
     position = state.position + min(emergency, terms.capacity)
-    has_set_aside = _set_aside(state) > 1e-6
+    has_set_aside = set_aside(state) > 1e-6
     if has_set_aside:
         row = _row(rushed, 0.0, state.position + rushed, parameters, terms, state)
     surplus = position - row.position - row.emergency

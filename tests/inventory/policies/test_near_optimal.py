@@ -6,7 +6,7 @@ import pytest
 
 from app.inventory.errors import InputError
 from app.inventory.policies.examples import EITHER_SOURCE, PART_5_BY_COST, STEADY_SELLER, WEEKLY_LOST_SALES
-from tests.support.samples import changed, codes, decided, evaluated, simulated, solved, stock
+from tests.support.samples import changed, codes, day, decided, evaluated, simulated, solved, stock
 
 LOST = changed(WEEKLY_LOST_SALES, regular__lead_time=4, shortage_cost=4, time_unit="day")
 TWO_SOURCES = changed(
@@ -25,6 +25,8 @@ def test_a_cap_limits_each_order_and_says_so(policy):
     policy = policy | {"order_up_to": 25, "cap": 7}
     decision = decided(changed(LOST, regular__multiple=2), policy, stock(3))
     assert (decision.regular.quantity, "limited by the cap" in decision.reason) == (6, True)
+    assert decided(LOST, policy, stock(3, (7, 4))).regular.action == "none"
+    assert decided(LOST, policy, stock(3, (7, 3))).regular.quantity == 7
     assert evaluated(LOST, policy, horizon=500).method == "simulation"
     with pytest.raises(InputError, match=r"policy\.cap"):
         decided(changed(LOST, regular__min_quantity=8), policy, stock(3))
@@ -64,6 +66,17 @@ def test_a_gentle_response_still_makes_up_a_backlog():
     policy = {"kind": "projected_stock", "target_stock": 8, "response": 0.5}
     assert decided(TWO_SOURCES, policy, stock(17)).regular.quantity == 5 + (11 - 5) / 2
     assert decided(TWO_SOURCES, policy, stock(0, backorders=100)).regular.quantity == 120
+
+
+def test_a_gentle_response_asks_once_and_buys_a_customer_order_in_full():
+    policy = {"kind": "projected_stock", "target_stock": 8, "response": 0.5}
+    assert decided(TWO_SOURCES, policy, stock(17, (8, 4))).regular.action == "none"
+    plain, more = (
+        decided(TWO_SOURCES, policy, stock(300, customer_orders=[{"quantity": quantity, "due_at": day(4.5)}]))
+        for quantity in (300, 340)
+    )
+    assert more.regular.quantity - plain.regular.quantity == 40
+    assert plain.regular.quantity <= 10
 
 
 def test_an_order_goes_to_one_source_only():
