@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import Field
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
 from app.inventory.errors import InputError, NotApplicableError
 from app.inventory.fields import Positive
@@ -51,8 +51,15 @@ def top_up_within_cap(parameters: Parameters, terms: Terms, state: State) -> Adv
     return within_cap(parameters[0] - state.position, parameters[1], terms, state)
 
 
+def _with_one_message(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError("Must be a number above 0, or best") from None
+
+
 class CapOptions(SolveOptions):
-    cap: Positive | Literal["best"] | None = None
+    cap: Annotated[Positive | Literal["best"] | None, WrapValidator(_with_one_message)] = None
     """A limit on each order, or `best` to choose one. The method is then `tuned`."""
 
 

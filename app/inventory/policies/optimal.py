@@ -99,7 +99,7 @@ def _explain_emergency(seen: Situation) -> str:
 
 
 def _adjusted(listed: float, needed: float) -> str:
-    return "" if listed == needed else f", which the stock outside the table makes {figure(needed)}"
+    return "" if listed == needed else f", which becomes {figure(needed)} for the actual stock and orders"
 
 
 def _notices(seen: Situation) -> list[Notice]:

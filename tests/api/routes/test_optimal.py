@@ -52,3 +52,20 @@ def test_a_large_problem_is_a_job_that_shows_progress_and_can_be_cancelled(clien
     eventually(lambda: client.get(job).json()["progress"] > 0)
     client.delete(job)
     assert client.get(job, headers=WAIT).json()["status"] == "cancelled"
+
+
+def test_the_comparison_shows_each_gap(client, name):
+    client.put(f"/v1/items/{name}", json=WEEKLY_LOST_SALES)
+    asked = {"kind": "best", "options": {"effort": "quick", "kinds": ["optimal"]}}
+    assert (
+        client.post(f"/v1/items/{name}/optimize", json=asked, headers=WAIT).json()["policy"]["kind"]
+        == "optimal"
+    )
+    assert "% above the optimum" in client.get("/item/compare", params={"sku": name}).text
+
+
+def test_a_wrong_cap_is_named(client):
+    answer = client.post("/v1/solve/min_max", json={"item": WEEKLY_LOST_SALES, "options": {"cap": "x"}})
+    assert answer.json()["errors"] == [
+        {"field": "options.cap", "message": "Must be a number above 0, or best"}
+    ]

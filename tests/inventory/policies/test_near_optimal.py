@@ -75,8 +75,9 @@ def test_a_gentle_response_asks_once_and_buys_a_customer_order_in_full():
         decided(TWO_SOURCES, policy, stock(300, customer_orders=[{"quantity": quantity, "due_at": day(4.5)}]))
         for quantity in (300, 340)
     )
-    assert more.regular.quantity - plain.regular.quantity == 40
-    assert plain.regular.quantity <= 10
+    # The order consumes the forecast of all five periods, and the target of 8 includes the last one's 5.
+    assert more.regular.quantity == 340 - 300 + 8 - 5
+    assert plain.regular.quantity <= 5
 
 
 def test_an_order_goes_to_one_source_only():

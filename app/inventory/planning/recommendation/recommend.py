@@ -135,8 +135,9 @@ def _reason(contest: Contest) -> str:
     if contest.winner is challenger:
         share = performance.emergency_share
         usage = f" It buys {percent(share)} of demand from the emergency source." if share else ""
+        doubt = f" ± {figure(noise, 2)}" if noise else ""
         return (
-            f"{rival}, which is {figure(saving, 3)} ± {figure(noise, 2)} ({percent(saving / cost)}) less "
+            f"{rival}, which is {figure(saving, 3)}{doubt} ({percent(saving / cost)}) less "
             f"than {plain}.{usage}"
         )
     if _gives_up_a_saving(contest):
