@@ -101,9 +101,9 @@ def test_a_killed_or_frozen_database_gives_503_and_api_and_workers_recover_by_th
             finally:
                 signal_database(service, signal.SIGCONT)
             writers.go_on()
-        assert {(refusal.status_code, refusal.headers["retry-after"]) for refusal in writers.refusals} == {
-            (503, "2")
-        }
+        refusals = {(refusal.status_code, refusal.headers["retry-after"]) for refusal in writers.refusals}
+        # A writer that was waiting for another's lock when the server froze may find its time used up.
+        assert refusals - {(503, "5")} == {(503, "2")}
         writers.check(client)
         assert client.get(job, headers=WAIT).json()["status"] == "succeeded"
 
