@@ -6,16 +6,20 @@ from itertools import cycle
 from typing import Any
 
 from app.dashboard import formats
+from app.dashboard.wording import kind_title, words
 from app.inventory.decisions.projection import Projection
 from app.inventory.demand.distributions import BAND
 from app.inventory.history.record import day_of
 from app.inventory.history.stretches import Stretch
 from app.inventory.item import Measure
+from app.inventory.planning.ahead.backtest import Trial
 from app.inventory.planning.portfolio.answers import Portfolio, Totals
 from app.inventory.planning.recommendation.answers import Candidate
 from app.inventory.planning.sensitivity import Sensitivity
 from app.inventory.policies.kind import Policy
+from app.inventory.results import counted
 from app.inventory.simulation.path import PathPoint
+from app.services.planning.scorecards.answers import Week
 
 Chart = dict[str, Any]
 
@@ -50,7 +54,7 @@ def _days(moment: date, zone: tzinfo) -> float:
 
 def _rules(heights: Iterable[tuple[str, float]], start: float, end: float) -> list[Chart]:
     return [
-        _series(f"{formats.words(name)} {formats.number(value)}", look, [(start, value), (end, value)])
+        _series(f"{words(name)} {formats.number(value)}", look, [(start, value), (end, value)])
         for (name, value), look in zip(heights, cycle(("rule", "rule-second")))
     ]
 
@@ -92,7 +96,7 @@ def projection(found: Projection, zone: tzinfo) -> Chart:
                 ((t, s.without_advice.high, s.without_advice.low) for t, s in stages if advised),
                 "low",
             ),
-            _series("Position", "faint", ((t, s.position) for t, s in stages)),
+            _series(words("position"), "faint", ((t, s.position) for t, s in stages)),
             marks("Open order arrives", "mark", False),
             marks("Advised order arrives", "mark-urgent", True),
             *_rules(((one.name, one.value) for one in found.thresholds), times[0], times[-1]),
@@ -100,18 +104,54 @@ def projection(found: Projection, zone: tzinfo) -> Chart:
     )
 
 
-def history(stretches: Sequence[Stretch]) -> Chart:
-    edges = [(day_of(one.start) + offset, one) for one in stretches for offset in (0, one.days)]
-    known = [(day, one) for day, one in edges if one.expected is not None]
+def history(past: Sequence[Stretch], ahead: Sequence[Stretch], has_forecast: bool) -> Chart:
+    def middle(one: Stretch) -> float:
+        return day_of(one.start) + one.days / 2
+
+    known = [(middle(one), one) for one in (*past, *ahead) if one.expected is not None]
     return _chart(
         _axis("", "date"),
-        _axis("Units in the period"),
+        _axis(f"Units in {counted((ahead or past)[-1].days, 'day')}"),
         [
-            _series("Demand", "bars", ((day_of(one.start) + one.days / 2, one.total) for one in stretches)),
-            _series("Expected by the item's demand", "other", ((day, one.expected) for day, one in known)),
-            _series(_RANGE, "band", ((day, one.high, one.low) for day, one in known), "low"),
+            _series("Sold", "bars", ((middle(one), one.total) for one in past)),
+            _series(
+                "Forecast" if has_forecast else "Expected",
+                "other",
+                ((day, one.expected) for day, one in known),
+            ),
+            _series(_RANGE, "band-other", ((day, one.high, one.low) for day, one in known), "low"),
         ],
     )
+
+
+def weekly(weeks: Sequence[Week], shown_as: str, *lines: tuple[str, str, str]) -> Chart:
+    """Each line is a label, a look and a field of the weeks."""
+    series = [
+        _series(
+            label,
+            look,
+            ((day_of(one.last_day), value) for one in weeks if (value := getattr(one, name)) is not None),
+            dotted=look == "main",
+        )
+        for label, look, name in lines
+    ]
+    days = [day_of(weeks[0].last_day) - 4, day_of(weeks[-1].last_day) + 4]
+    return _chart(_axis("", "date"), _axis("", shown_as), series) | {
+        "span": days,
+        "fromZero": shown_as == "number",
+    }
+
+
+def backtest(trials: Iterable[tuple[str, str, Trial]]) -> Chart:
+    """Each is a label, a look and the trial."""
+    series = [
+        _series(label, look, [(one.fill_rate, one.stock_value, label)] * (one.fill_rate is not None), "note")
+        for label, look, one in trials
+    ]
+    return _chart(_axis("Demand served at once", "share"), _axis("Average stock value"), series) | {
+        "padded": 0.35,
+        "fromZero": True,
+    }
 
 
 def cost_scale(found: Sequence[Candidate]) -> float:
@@ -137,14 +177,14 @@ def candidates(found: Sequence[Candidate], measure: Measure, target: float | Non
     margin = 0.08 * (highest - lowest) or 0.02 * highest
     ends = (lowest - margin, highest + margin) if target else ()
     return _chart(
-        _axis(formats.words(measure), "share"),
+        _axis(words(measure), "share"),
         _axis(f"Cost a {time_unit}"),
         [
             _series("Recommended", "mark-urgent", points[:1], "dx", "dy", "note"),
             _series("Other candidates", "mark", points[1:], "dx", "dy", "note"),
             _series("Target", "rule", ((target, cost) for cost in ends)),
         ],
-    ) | {"padded": True}
+    ) | {"padded": 0.05}
 
 
 def path(points: Sequence[PathPoint], policy: Policy, time_unit: str) -> Chart:
@@ -154,10 +194,10 @@ def path(points: Sequence[PathPoint], policy: Policy, time_unit: str) -> Chart:
         _axis("Units"),
         [
             _series("Stock", "main", ((one.time, one.level) for one in points), stepped=True),
-            _series("Position", "faint", ((one.time, one.position) for one in points), stepped=True),
+            _series(words("position"), "faint", ((one.time, one.position) for one in points), stepped=True),
             *(
                 _series(
-                    formats.words(event),
+                    words(event),
                     look,
                     ((one.time, one.level) for one in points if one.event == event),
                 )
@@ -175,7 +215,7 @@ def what_if(found: Sensitivity, label: str, is_share: bool, time_unit: str) -> C
         _axis(f"Cost a {time_unit}"),
         [
             _series(
-                formats.kind_title(kind),
+                kind_title(kind),
                 look,
                 (
                     (point.value, one.performance.cost, one.half_width.cost if one.half_width else 0)
@@ -189,10 +229,10 @@ def what_if(found: Sensitivity, label: str, is_share: bool, time_unit: str) -> C
                 dict.fromkeys(point.kind for point in found.points), cycle(("other", "main"))
             )
         ],
-    ) | {"padded": True, "fromZero": True}
+    ) | {"padded": 0.05, "fromZero": True}
 
 
-def portfolio(plan: Portfolio) -> Chart:
+def portfolio(plan: Portfolio, today: tuple[float, float] | None) -> Chart:
     def points(totals: Iterable[Totals | None]) -> list[tuple[float, float]]:
         return sorted((one.service, one.stock_value) for one in totals if one)
 
@@ -201,7 +241,8 @@ def portfolio(plan: Portfolio) -> Chart:
         _axis("Average stock value"),
         [
             _series("This plan", "mark-urgent", points([plan])),
+            _series("Today's policies", "mark-square", [today] if today else []),
             _series("The same target for every item", "mark", points([plan.same_target])),
             _series("Best plan at each fill rate", "main", points(plan.curve), dotted=True),
         ],
-    ) | {"padded": True, "fromZero": True}
+    ) | {"padded": 0.05, "fromZero": True}

@@ -4,49 +4,19 @@ import re
 from datetime import date, datetime, tzinfo
 from typing import Any
 
-from app.inventory.decisions.snapshot import OpenOrder, Snapshot
-from app.inventory.item import EmergencySource, Item, RegularSource
-from app.inventory.planning.portfolio.answers import Standing
+from app.dashboard.wording import words
 from app.inventory.policies.kind import Policy
-from app.inventory.policies.registry import KINDS
+from app.inventory.policies.time_phased import TimePhased
 from app.inventory.results import counted, figure
-from app.services.exchange.imports.session import ImportOptions
 
 NOTHING = "–"
-_WORDS = {
-    "sku": "SKU",
-    "id": "Order number",
-    "optimize": "Optimise an item",
-    "optimization": "Optimise items",
-    "plan": "Plan from forecasts",
-    "backtests": "Backtest plans",
-    "fits": "Fit demand",
-    "what_if": "What if",
-    "order_up_to": "Order-up-to level",
-    "run_out_level": "Run-out level",
-    "run_out_time_limit": "Run-out time limit",
-    "compound_poisson": "Compound Poisson",
-    "non_moving": "Non-moving",
-    "add_on": "Add-on",
-}
 _NOISE = 1e-9
-_NAMED_IN_MESSAGES = (Item, RegularSource, EmergencySource, Snapshot, OpenOrder, Standing, ImportOptions)
-_VOCABULARY = {
-    **{name: name.replace("_", " ") for model in _NAMED_IN_MESSAGES for name in model.model_fields},
-    **{name: f"“{kind.title}”" for name, kind in KINDS.items()},
-    "compound_poisson": "compound Poisson",
-    "negative_binomial": "negative binomial",
-}
-# Users' text stands in quotes, and stays as it is.
-_TERM = re.compile(r"(?<!\w)'[^']*'|(?:(regular|emergency|buffer)\.)?(\w+)")
+_SYMBOLS = {"EUR": "€", "USD": "$", "GBP": "£", "JPY": "¥", "INR": "₹"}
+_AMOUNT = re.compile(r"(?<!\w)'[^']*'|(\d[\d,]*\.\d\d)(?!\d)")
 
 
 def _signed(text: str) -> str:
     return text.replace("-", "−") if text.strip("-0.,") else text.lstrip("-")
-
-
-def words(name: str) -> str:
-    return _WORDS.get(name) or name.replace("_", " ").replace("-", " ").capitalize()
 
 
 def quantity(value: float | None) -> str:
@@ -61,14 +31,36 @@ def number(value: float | None) -> str:
     return _signed(f"{value:,.0f}" if abs(value) >= 100 else figure(float(f"{value:.3g}"), 3))
 
 
-def money(value: float | None) -> str:
+def _symbol(currency: str | None) -> str:
+    return _SYMBOLS.get(currency, f"{currency}\N{NO-BREAK SPACE}") if currency else ""
+
+
+def money(value: float | None, currency: str | None = None, decimals: int = 2) -> str:
+    """A price below a tenth keeps two digits."""
     if value is None:
         return NOTHING
-    if _NOISE < value < 0.0001:
-        return "<0.0001"
-    if 0.0001 <= abs(value) < 0.1:
-        return number(float(f"{value:.2g}"))
-    return _signed(f"{value:,.{0 if abs(value) >= 1e4 else 2}f}")
+    if decimals and _NOISE < value < 0.0001:
+        return f"<{_symbol(currency)}0.0001"
+    is_tiny = decimals and 0.0001 <= abs(value) < 0.1 and round(value, 2) != value
+    text = number(float(f"{value:.2g}")) if is_tiny else _signed(f"{value:,.{decimals}f}")
+    return f"{'−' * text.startswith('−')}{_symbol(currency)}{text.lstrip('−')}"
+
+
+def total(value: float | None, currency: str | None = None) -> str:
+    """An estimate or a large sum, for which cents would be noise."""
+    return money(value, currency, 0 if abs(value or 0) >= 100 or not value else 2)
+
+
+def with_currency(text: str, currency: str | None) -> str:
+    """For a sentence in which only money has two decimals."""
+    return _AMOUNT.sub(lambda found: _symbol(currency) + found[1] if found[1] else found[0], text)
+
+
+def change(before: float, after: float) -> str:
+    if not before:
+        return NOTHING
+    text = _signed(f"{after / before - 1:.0%}")
+    return text if text[0] in "−0" else f"+{text}"
 
 
 def share(value: float | None, decimals: int = 1) -> str:
@@ -90,6 +82,11 @@ def day(moment: date | None, zone: tzinfo) -> str:
     return f"{local.day} {local:%b}" + ("" if local.year == datetime.now(zone).year else f" {local.year}")
 
 
+def iso_day(moment: datetime, zone: tzinfo) -> str:
+    """For a date field."""
+    return moment.astimezone(zone).date().isoformat()
+
+
 def time(moment: datetime | None, zone: tzinfo) -> str:
     return f"{day(moment, zone)}, {moment.astimezone(zone):%H:%M}" if moment else NOTHING
 
@@ -109,27 +106,21 @@ def from_now(moment: datetime, zone: tzinfo) -> str:
     return f"in {span}" if seconds > 0 else f"{span} ago"
 
 
-def kind_title(name: str) -> str:
-    return KINDS[name].title
-
-
-def prose(text: str) -> str:
-    """The API's sentences name kinds, distributions and fields as programs do."""
-
-    def plain(term: re.Match[str]) -> str:
-        return " ".join(filter(None, (term[1], _VOCABULARY[term[2]]))) if term[2] in _VOCABULARY else term[0]
-
-    return _TERM.sub(plain, text)
-
-
 def parameters(policy: Policy) -> str:
     def shown(value: Any) -> str:
         if isinstance(value, dict):
-            return f"for positions up to {figure(value['highest_position'])}"
+            return f"for stock and orders up to {figure(value['highest_position'])}"
         if isinstance(value, tuple):
             low, high = shown(min(value)), shown(max(value))
             return low if low == high else f"from {low} to {high}"
         return "allowed" if value is True else value if isinstance(value, str) else _signed(figure(value, 5))
 
+    if isinstance(policy, TimePhased):
+        aim = (
+            f"covers demand with a chance of {share(policy.cover_chance)}"
+            if policy.cover_chance
+            else "follows the item's target"
+        )
+        return aim + ", with emergency orders" * policy.uses_emergency
     given = policy.model_dump(exclude={"kind"}, exclude_none=True).items()
     return ", ".join(f"{words(name).lower()} {shown(value)}" for name, value in given)

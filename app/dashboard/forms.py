@@ -1,19 +1,22 @@
 """Forms: from documents to text and back, with each error beside its field."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import date
 from decimal import Decimal
 from typing import Any, Literal
 
 from fastapi import Request
 from starlette.datastructures import FormData
 
-from app.dashboard.formats import prose, words
+from app.dashboard.wording import field_name, prose, words
 from app.files.numbers import decimal_shown, read_number
 from app.inventory.errors import InputError
 from app.services.errors import ConflictError, PreconditionError, TooManyError
 
+MOST_FILES = 12
 _PLAIN_WORDS = {
     "Field required": "Enter a value",
     "Input should be": "Must be",
@@ -79,8 +82,8 @@ def _plain(message: str) -> str:
 
 
 async def entries_of(request: Request) -> FormData:
-    """The stock form has a tick for each open order."""
-    return await request.form(max_files=1, max_fields=6000)
+    """The stock form has a tick for each open order, and an import a file of each kind."""
+    return await request.form(max_files=MOST_FILES, max_fields=12_000)
 
 
 class _IncompleteError(Exception):
@@ -120,6 +123,16 @@ class Form:
             raise InputError(name, "Missing from the form. Load the page again")
         return int(text)
 
+    def optional(self, one: Field) -> Any:
+        """The value of a field that the page made for one of its rows. Raises InputError by its label."""
+        text = self.values.get(one.name, "").strip()
+        try:
+            if text and one.kind == "date":
+                return date.fromisoformat(text)
+            return one.value_of(text) if text else None
+        except ValueError as error:
+            raise InputError(one.label, "Must be a date" if one.kind == "date" else str(error)) from None
+
     def read(self, fields: Iterable[Field] | None = None) -> dict[str, Any]:
         """The document of the fields that are filled in. Call it within `checked`."""
         document: dict[str, Any] = {}
@@ -147,13 +160,15 @@ class Form:
         except _IncompleteError:
             pass
         except (ConflictError, PreconditionError, TooManyError) as error:
-            self.errors[""] = str(error)
+            self.errors[""] = prose(str(error))
         except InputError as error:
             for detail in error.details:
                 self._blame(detail.field, detail.message, aliases or {})
 
     def _blame(self, path: str, message: str, aliases: Mapping[str, str]) -> None:
         places = {**aliases, **{one.name: one.name for one in self.fields}}
+        # The fields of a list's entries have the same names in a form for one entry.
+        path = re.sub(r"^lines\.\d+\.", "", path)
         name = next((places[start] for start in places if f"{path}.".startswith(f"{start}.")), "")
-        subject = "" if name else f"{words(path.replace('.', ' '))}: "
+        subject = "" if name else f"{field_name(path)}: "
         self.errors.setdefault(name, subject + _plain(message))

@@ -28,6 +28,7 @@ def _source(part: str, last: Field) -> list[Field]:
     fields = [
         Field("lead_time", "Lead time", unit=_TIME),
         Field("lead_time_sd", "Lead time deviation", unit=_TIME, placeholder="0"),
+        Field("supplier", "Supplier", "text"),
         Field("unit_cost", "Unit cost", placeholder="0"),
         Field("order_cost", "Cost of one order", placeholder="0"),
         Field("min_quantity", "Minimum order", unit="units", placeholder="0"),
@@ -165,7 +166,7 @@ def item_from(form: Form) -> Draft:
 
 
 def with_unshown(edited: Draft, stored: Draft) -> Draft:
-    """With what the form has no field for, such as the forecast and the suppliers."""
+    """With what the form has no field for, such as the forecast and price breaks."""
     shown, changes = {one.name for one in FIELDS}, dict[str, Any](forecast=stored.forecast)
     for part in ("regular", "emergency"):
         if (new := getattr(edited, part)) and (old := getattr(stored, part)):

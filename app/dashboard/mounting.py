@@ -4,20 +4,32 @@ from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
 
 from app.dashboard.pages import (
+    backtest,
     catalogue,
     compare,
     editing,
+    forecast,
     imports,
     item,
     jobs,
+    ordering,
+    orders,
+    overview,
+    planning,
+    policies,
     portfolio,
     sign_in,
+    stock,
     today,
     what_if,
 )
 from app.dashboard.rendering import STATIC
 
-PAGES = (today, catalogue, item, editing, compare, what_if, portfolio, imports, jobs, sign_in)
+PAGES = (
+    *(today, ordering, orders, overview, catalogue),
+    *(item, editing, stock, forecast, policies, compare, what_if),
+    *(planning, backtest, portfolio, imports, jobs, sign_in),
+)
 
 
 def add_dashboard(app: FastAPI) -> None:

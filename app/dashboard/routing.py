@@ -5,11 +5,12 @@ from typing import Annotated, TypeVar
 
 from fastapi import APIRouter, Depends, Request, Response
 
-from app.api.parameters import Address
+from app.api.parameters import Address, Database
 from app.dashboard.rendering import render
 from app.dashboard.signing_in import require_key
 from app.inventory.errors import read_as
 from app.inventory.fields import Model
+from app.services.catalogue.defaults import get_defaults
 from app.services.errors import NotFoundError
 from app.services.problems import Problem
 from app.storage.items import Key
@@ -24,8 +25,12 @@ def error_page(request: Request, problem: Problem) -> Response:
     return render(request, "error", problem.status, problem=problem)
 
 
+async def _read_currency(request: Request, database: Database) -> None:
+    request.state.currency = (await get_defaults(database)).currency
+
+
 def page_router() -> APIRouter:
-    return APIRouter(include_in_schema=False, dependencies=[Depends(require_key)])
+    return APIRouter(include_in_schema=False, dependencies=[Depends(require_key), Depends(_read_currency)])
 
 
 def query_as(model: type[M], request: Request) -> M:

@@ -15,7 +15,9 @@ from app.services.operations.keyring import Keyring
 from app.services.operations.sessions import form_token, key_of_session
 
 COOKIE = "restock_session"
-_OPEN_TO_READERS = re.compile(r"/item/compare|/item/what-if|/portfolio|/jobs/[^/]+/cancel|/sign-out")
+_OPEN_TO_READERS = re.compile(
+    r"/item/compare|/item/what-if|/portfolio|/backtest|/overview|/jobs/[^/]+/cancel|/sign-out"
+)
 
 
 def _to_sign_in(request: Request) -> HTTPException:

@@ -1,6 +1,7 @@
 """Every task that a job can hold, by the name under which it is stored."""
 
 from app.services.catalogue.defaults import SetDefaults
+from app.services.exchange.guided import GuidedImport
 from app.services.exchange.imports.task import Import
 from app.services.exchange.syncs.task import Sync
 from app.services.jobs.task import Task
@@ -12,6 +13,7 @@ from app.services.planning.optimizations import OptimizeCatalogue, OptimizeItem
 from app.services.planning.plans.backtests import BacktestCatalogue
 from app.services.planning.plans.task import MakePlan
 from app.services.planning.portfolios import PlanPortfolio
+from app.services.planning.scorecards.task import MakeScorecard
 from app.services.purchasing.joint_orders import OptimizeSupplier, SolveJointly
 from app.services.purchasing.lead_times import ApplyLeadTimes
 
@@ -39,5 +41,7 @@ TASK_TYPES: dict[str, type[Task]] = {
         SolveJointly,
         OptimizeSupplier,
         ApplyLeadTimes,
+        MakeScorecard,
+        GuidedImport,
     )
 }

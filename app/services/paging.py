@@ -2,6 +2,7 @@
 
 import base64
 import json
+import math
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
@@ -54,7 +55,7 @@ class Paging:
         return Page(items=[view(row) for row in rows[: self.limit]], next_cursor=cursor)
 
 
-def _storable(value: int | str) -> bool:
-    if isinstance(value, int):
-        return abs(value) < 2**63
+def _storable(value: float | str) -> bool:
+    if not isinstance(value, str):
+        return math.isfinite(value) if isinstance(value, float) else abs(value) < 2**63
     return not any(character == "\x00" or "\ud800" <= character <= "\udfff" for character in value)

@@ -65,4 +65,4 @@ def problem_of(refusal: Exception) -> Problem:
     if isinstance(refusal, BadFileError):
         detail = f"Nothing was stored. {refusal.errors[0]}"
         return problem(422, detail).model_copy(update={**refusal.report, "errors": refusal.errors})
-    return problem(STATUSES[type(refusal)], str(refusal))
+    return problem(next(code for kind, code in STATUSES.items() if isinstance(refusal, kind)), str(refusal))

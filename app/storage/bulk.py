@@ -27,13 +27,13 @@ def as_rows(rows: Values) -> dict[str, str]:
     return {"rows": to_json(rows).decode()}
 
 
-def _in_pieces(rows: Values) -> Iterator[dict[str, str]]:
+def in_pieces(rows: Values) -> Iterator[dict[str, str]]:
     whole = as_rows(rows)
     if len(whole["rows"]) <= _LARGEST_TEXT or len(rows) == 1:
         yield whole
     else:
-        yield from _in_pieces(rows[: len(rows) // 2])
-        yield from _in_pieces(rows[len(rows) // 2 :])
+        yield from in_pieces(rows[: len(rows) // 2])
+        yield from in_pieces(rows[len(rows) // 2 :])
 
 
 # Statements are built once: for a single row, building one takes longer than running it.
@@ -71,7 +71,7 @@ async def insert_many(
     if not rows:
         return []
     statement, returned = _insert(table, tuple(rows[0]), returning, replace, skip_taken), list[Row]()
-    for piece in _in_pieces(rows):
+    for piece in in_pieces(rows):
         result = await connection.execute(statement, piece)
         returned += result.all() if returning else []
     return returned
@@ -79,7 +79,7 @@ async def insert_many(
 
 async def update_many(connection: AsyncConnection, table: sa.Table, rows: Values) -> None:
     """Each row has the `id` and the columns to set."""
-    for piece in _in_pieces(rows) if rows else ():
+    for piece in in_pieces(rows) if rows else ():
         await connection.execute(_update(table, tuple(rows[0])), piece)
 
 

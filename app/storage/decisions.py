@@ -1,6 +1,6 @@
 """Queries on the decision log and on each item's current decision."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal, get_args
@@ -11,10 +11,12 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from app.inventory.decisions.decision import Decision
 from app.storage.bulk import Row, among, insert_many
 from app.storage.database import plan_for_values
-from app.storage.items import NAMED, ItemRecord, ItemState, Key, supplier_in
+from app.storage.items import NAMED, ItemState, Key
+from app.storage.listing import EMERGENCY, NOTHING, REGULAR
 from app.storage.search import matching
+from app.storage.snoozes import IS_AWAKE, IS_SNOOZED
 from app.storage.tables import (
-    NO_SUPPLIER,
+    SORTED_BY,
     URGENCY,
     current_decisions,
     decisions,
@@ -27,24 +29,28 @@ from app.storage.tables import (
 
 ActionFilter = Literal["any", "none", "order", "regular", "emergency", "transfer", "expedite"]
 
-Attention = Literal["at_risk", "old_snapshot", "stale_policy", "overdue_order"]
+Attention = Literal["at_risk", "old_snapshot", "stale_policy", "overdue_order", "snoozed"]
 
-_EMERGENCY, _REGULAR, _NOTHING = range(3)
+Sort = Literal["urgency", "on_hand", "on_order", "supplier", "value"]
+
 _EVEN_ODDS = 500
-_NEVER = 2**62
 _current = current_decisions.c
 _ACTIONS: dict[ActionFilter, sa.ColumnElement[bool]] = {
-    "any": _current.tier < _NOTHING,
-    "none": _current.tier == _NOTHING,
-    "order": (_current.tier < _NOTHING)
+    "any": _current.tier < NOTHING,
+    "none": _current.tier == NOTHING,
+    "order": (_current.tier < NOTHING)
     & ((_current.regular_action == "order") | (_current.emergency_action == "order")),
-    "regular": (_current.tier < _NOTHING) & (_current.regular_action == "order"),
-    "emergency": _current.tier == _EMERGENCY,
-    "transfer": (_current.tier == _EMERGENCY) & (_current.emergency_action == "transfer"),
-    "expedite": (_current.tier == _EMERGENCY) & (_current.emergency_action == "expedite"),
+    "regular": (_current.tier < NOTHING) & (_current.regular_action == "order"),
+    "emergency": _current.tier == EMERGENCY,
+    "transfer": (_current.tier == EMERGENCY) & (_current.emergency_action == "transfer"),
+    "expedite": (_current.tier == EMERGENCY) & (_current.emergency_action == "expedite"),
 }
 _CURRENT = (
-    sa.select(decisions, items.c.sku, items.c.location, _current.tier, _current.safety, _current.runs_out)
+    sa.select(
+        decisions,
+        *items.c["sku", "location", "supplier"],
+        *_current[*URGENCY[:-1], *SORTED_BY, "snoozed_until"],
+    )
     .select_from(current_decisions)
     .join(decisions, decisions.c.id == _current.decision_id)
     .join(items, items.c.id == _current.item_id)
@@ -70,16 +76,34 @@ class Selection:
     """What makes a snapshot old."""
     locations: tuple[str, ...] = ()
     """Any of these."""
+    item_id: int | None = None
+    sort: Sort = "urgency"
+    descending: bool = False
+    """Not for urgency."""
+
+    @property
+    def sort_key(self) -> dict[str, type]:
+        if self.sort == "urgency":
+            return dict.fromkeys(URGENCY, int)
+        return (
+            {"seller": str, "item_id": int} if self.sort == "supplier" else {self.sort: float, "item_id": int}
+        )
 
     def flag(self, attention: Attention) -> sa.ColumnElement[bool]:
+        if attention == "snoozed":
+            return IS_SNOOZED
         if attention == "at_risk":
-            return (_current.tier == _NOTHING) & (_current.safety <= _EVEN_ODDS)
+            return (_current.tier == NOTHING) & (_current.safety <= _EVEN_ODDS) & IS_AWAKE
         if attention == "old_snapshot":
             return _current.as_of < self.old_before if self.old_before else sa.false()
         return _current.stale if attention == "stale_policy" else _current.overdue
 
     def conditions(self) -> list[sa.ColumnElement[bool]]:
-        wanted = ((_current.item_group, self.group), (_current.location, self.location))
+        wanted = (
+            (_current.item_group, self.group),
+            (_current.location, self.location),
+            (_current.item_id, self.item_id),
+        )
         conditions = [column == value for column, value in wanted if value is not None]
         if self.locations:
             conditions.append(
@@ -87,6 +111,8 @@ class Selection:
             )
         if self.action:
             conditions.append(_ACTIONS[self.action])
+        if self.action not in (None, "none") and self.attention != "snoozed":
+            conditions.append(IS_AWAKE)
         if self.attention:
             conditions.append(self.flag(self.attention))
         if self.search:
@@ -120,49 +146,6 @@ async def add(
     return {item_id: (number, created_at, created_by) for item_id, number, created_at, created_by in added}
 
 
-def _listing(item: ItemRecord, decision_id: int, decision: Decision) -> dict[str, Any]:
-    regular, emergency, chances = (
-        decision.regular.action,
-        decision.emergency.action,
-        decision.stockout_probability,
-    )
-    risk = chances.before_next_order
-    if risk is None:
-        risk = max(chances.without_emergency, chances.before_emergency or 0.0)
-    codes = {warning.code for warning in decision.warnings}
-    if "item_not_active" in codes:
-        # It is meant to run out, and needs nobody's attention for that.
-        risk = 0.0
-    return {
-        "item_id": item.id,
-        "decision_id": decision_id,
-        "location": item.location,
-        "item_group": item.item_group,
-        "regular_action": regular,
-        "emergency_action": emergency,
-        "tier": _EMERGENCY if emergency != "none" else _REGULAR if regular != "none" else _NOTHING,
-        # In thousandths, so that among chances that are all but equal the run-out date decides.
-        "safety": round(1000 * (1 - risk)),
-        "runs_out": int(decision.runs_out_at.timestamp()) if decision.runs_out_at else _NEVER,
-        "as_of": decision.as_of,
-        "stale": "policy_stale" in codes,
-        "overdue": "order_overdue" in codes,
-        "supplier": supplier_in(item.document, "regular") or NO_SUPPLIER if regular == "order" else None,
-        "emergency_supplier": supplier_in(item.document, "emergency") or NO_SUPPLIER
-        if emergency == "order"
-        else None,
-    }
-
-
-async def make_current(connection: AsyncConnection, made: Sequence[tuple[ItemRecord, int, Decision]]) -> None:
-    await insert_many(connection, current_decisions, [_listing(*entry) for entry in made], replace=True)
-
-
-async def withdraw_current(connection: AsyncConnection, item_ids: Sequence[int]) -> None:
-    if item_ids:
-        await connection.execute(current_decisions.delete().where(among(_current.item_id, item_ids)))
-
-
 async def current(connection: AsyncConnection, key: Key) -> Row | None:
     return (await connection.execute(_OF_ITEM, key._asdict())).first()
 
@@ -185,8 +168,6 @@ async def current_page(
     selection: Selection,
     with_sources: bool = False,
 ) -> Sequence[Row]:
-    """Most urgent first."""
-    order = [_current[name] for name in URGENCY]
     description = item_versions.c.document["description"].astext.label("description")
     flags = (selection.flag(name).label(name) for name in get_args(Attention))
     query = _CURRENT.add_columns(description, *flags).join(
@@ -198,27 +179,59 @@ async def current_page(
         query = query.add_columns(
             *(item_versions.c.document[name].label(name) for name in ("regular", "emergency"))
         )
+    key, conditions = _current[tuple(selection.sort_key)], selection.conditions()
+    falling = selection.descending and selection.sort != "urgency"
     if after:
-        query = query.where(
-            sa.tuple_(*order) > sa.tuple_(*(sa.literal(value, sa.BigInteger) for value in after))
-        )
-    if selection.search or selection.attention:
+        last = sa.tuple_(*(sa.literal(one, sa.BigInteger) if isinstance(one, int) else one for one in after))
+        conditions.append(sa.tuple_(*key) < last if falling else sa.tuple_(*key) > last)
+    if selection.search or selection.attention or selection.sort != "urgency":
         await plan_for_values(connection)
+    if selection.sort != "urgency":
+        conditions = [_current.item_id == sa.any_(_first_ids(key, conditions, falling, limit))]
     return (
-        await connection.execute(query.where(*selection.conditions()).order_by(*order).limit(limit))
+        await connection.execute(query.where(*conditions).order_by(*_order(key, falling)).limit(limit))
     ).all()
+
+
+def _order(key: Iterable[Any], falling: bool) -> list[Any]:
+    return [column.desc() if falling else column for column in key]
+
+
+def _first_ids(key: Any, conditions: list[sa.ColumnElement[bool]], falling: bool, limit: int) -> Any:
+    """The indexes lead with the tier, so that a short to-do list is not sought among all other items."""
+    firsts = sa.union_all(
+        *(
+            sa.select(*key)
+            .where(_current.tier == tier, *conditions)
+            .order_by(*_order(key, falling))
+            .limit(limit)
+            for tier in (EMERGENCY, REGULAR, NOTHING)
+        )
+    ).subquery()
+    ids = sa.select(firsts.c.item_id).order_by(*_order(firsts.c, falling)).limit(limit)
+    return sa.func.array(ids.scalar_subquery())
+
+
+def ids_of(selection: Selection) -> sa.Select[int]:
+    return sa.select(_current.item_id).where(*selection.conditions())
+
+
+async def count_rows(
+    connection: AsyncConnection, queries: Sequence[sa.Select[int]], most: int
+) -> Sequence[int]:
+    """Each count stops at `most`, so that it takes no longer in a large catalogue."""
+    await plan_for_values(connection)
+    counts = (
+        sa.select(sa.func.count()).select_from(query.limit(most).subquery()).scalar_subquery()
+        for query in queries
+    )
+    return (await connection.execute(sa.select(*counts))).one()
 
 
 async def count_current(
     connection: AsyncConnection, selections: Sequence[Selection], most: int
 ) -> Sequence[int]:
-    """Each count stops at `most`, so that it takes no longer in a large catalogue."""
-    found = (
-        sa.select(_current.item_id).where(*one.conditions()).limit(most).subquery() for one in selections
-    )
-    await plan_for_values(connection)
-    counts = (sa.select(sa.func.count()).select_from(rows).scalar_subquery() for rows in found)
-    return (await connection.execute(sa.select(*counts))).one()
+    return await count_rows(connection, list(map(ids_of, selections)), most)
 
 
 async def count_by_action(connection: AsyncConnection) -> Sequence[Row]:

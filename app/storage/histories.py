@@ -18,6 +18,15 @@ async def of_items(connection: AsyncConnection, item_ids: Sequence[int]) -> dict
     return {row.item_id: row.document for row in await connection.execute(query)}
 
 
+async def present(connection: AsyncConnection, item_ids: Sequence[int]) -> set[int]:
+    column = demand_histories.c.item_id
+    return set(await connection.scalars(sa.select(column).where(among(column, item_ids))))
+
+
+async def any_stored(connection: AsyncConnection) -> bool:
+    return bool(await connection.scalar(sa.select(sa.exists(demand_histories.select()))))
+
+
 async def store(connection: AsyncConnection, documents: dict[int, dict[str, Any]]) -> None:
     rows = [
         {"item_id": item_id, "document": document, "marks": marks_of(document)}

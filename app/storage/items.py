@@ -15,6 +15,7 @@ from app.storage.bulk import Row, Values, as_rows, given, insert_many, update_ma
 from app.storage.database import plan_for_values
 from app.storage.search import matching, words_of
 from app.storage.tables import (
+    AWAITS_DECISION,
     SUPPLIER_COLUMNS,
     current_decisions,
     forecasts,
@@ -291,7 +292,8 @@ async def update(connection: AsyncConnection, item_id: int, **changes: Any) -> N
 def described(sku: str, document: dict[str, Any]) -> dict[str, Any]:
     """The columns of `items` that follow from its current version."""
     named = {column: supplier_in(document, source) for source, column in SUPPLIER_COLUMNS.items()}
-    return {"item_group": document.get("group"), "words": words_of(sku, document), "deleted": False, **named}
+    flags = {"deleted": False, "is_active": "status" not in document}
+    return {"item_group": document.get("group"), "words": words_of(sku, document), **flags, **named}
 
 
 async def add_next_versions(
@@ -361,6 +363,34 @@ async def state_page(
     return [_state(row) for row in await _page(connection, query, after, limit, search)]
 
 
+def _awaiting(group: str | None, location: str | None, only_urgent: bool) -> list[Any]:
+    urgency = [items.c.undecided == sa.literal_column("0")] if only_urgent else []
+    return [*in_scope(group, location), AWAITS_DECISION, *urgency]
+
+
+async def undecided_page(
+    connection: AsyncConnection,
+    group: str | None,
+    location: str | None,
+    after: Sequence[Any] | None,
+    limit: int,
+    *,
+    search: str | None = None,
+) -> Sequence[Row]:
+    """The `id` of each active item without a decision, the urgent ones first."""
+    order = items.c["undecided", "sku", "location"]
+    query = sa.select(items.c.id, *order).where(*_awaiting(group, location, False))
+    if search:
+        query = query.where(matching(search))
+    if after:
+        query = query.where(sa.tuple_(*order) > sa.tuple_(sa.literal(after[0], sa.BigInteger), *after[1:]))
+    return (await connection.execute(query.order_by(*order).limit(limit))).all()
+
+
+def undecided_ids(group: str | None, location: str | None, only_urgent: bool) -> sa.Select[int]:
+    return sa.select(items.c.id).where(*_awaiting(group, location, only_urgent))
+
+
 async def distinct(
     connection: AsyncConnection, name: Literal["item_group", "location"], limit: int
 ) -> list[str]:
@@ -410,6 +440,12 @@ async def unprepared(connection: AsyncConnection) -> list[Key]:
     query = _WITH_DOCUMENT.with_only_columns(items.c.sku, items.c.location)
     query = query.where(~items.c.deleted, ~document.has_key("status"), lacking).order_by(items.c.id)
     return [Key(*row) for row in await connection.execute(query)]
+
+
+async def without_policy(connection: AsyncConnection) -> set[Key]:
+    """Active items, but not those whose reorder figures the ERP has cleared."""
+    query = sa.select(items.c.sku, items.c.location).where(AWAITS_DECISION, items.c.policy_version.is_(None))
+    return set(map(Key._make, (await connection.execute(query)).all()))
 
 
 async def all_keys(connection: AsyncConnection, limit: int) -> list[Key]:

@@ -116,6 +116,21 @@ async def latest_for(connection: AsyncConnection, kind: str, key: Key, fields: d
     return found
 
 
+async def latest_in_scope(
+    connection: AsyncConnection, kind: str, group: str | None, location: str | None
+) -> UUID | None:
+    """The newest job of this type for exactly this group and location, unless it failed or was cancelled."""
+    query = sa.select(jobs.c.id).where(
+        jobs.c.sku.is_(None),
+        jobs.c.location == location,
+        jobs.c.item_group == group,
+        jobs.c.type == kind,
+        jobs.c.status.in_((*UNFINISHED, "succeeded")),
+    )
+    found: UUID | None = await connection.scalar(query.order_by(jobs.c.number.desc()).limit(1))
+    return found
+
+
 async def request_of(connection: AsyncConnection, job_id: UUID) -> dict[str, Any]:
     """Without a list of items, which may be very long."""
     query = sa.select(jobs.c.request.op("-", return_type=JSONB)(sa.literal("items", sa.Text))).where(

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from app.storage.bulk import Row, as_rows, given
+from app.storage.snoozes import IS_AWAKE, IS_SNOOZED
 from app.storage.tables import SUPPLIER_COLUMNS, current_decisions, decisions, item_versions, items
 
 _current = current_decisions.c
@@ -18,6 +19,8 @@ class ProposalSelection:
     supplier: str | None = None
     locations: tuple[str, ...] = ()
     """Any of these. Without one, all."""
+    most_lines: int | None = None
+    """Of each proposal, only this many of the most urgent."""
 
 
 async def page(
@@ -29,7 +32,7 @@ async def page(
         place = _current[name], _current.location
         query = sa.select(place[0].label("supplier"), place[1], sa.literal(source).label("source"))
         query = query.where(
-            place[0].is_not(None) if selection.supplier is None else place[0] == selection.supplier
+            place[0].is_not(None) if selection.supplier is None else place[0] == selection.supplier, IS_AWAKE
         )
         if selection.locations:
             query = query.where(place[1] == sa.any_(sa.literal(list(selection.locations), sa.ARRAY(sa.Text))))
@@ -41,7 +44,9 @@ async def page(
     return (await connection.execute(sa.select(both).order_by(*both.c).limit(limit))).all()
 
 
-async def lines(connection: AsyncConnection, source: str, places: Sequence[Row]) -> Sequence[Row]:
+async def lines(
+    connection: AsyncConnection, source: str, places: Sequence[Row], most: int | None
+) -> Sequence[Row]:
     """Of these suppliers and locations, the most urgent first."""
     if not places:
         return []
@@ -50,8 +55,12 @@ async def lines(connection: AsyncConnection, source: str, places: Sequence[Row])
     advised = (
         sa.select(current_decisions)
         .where(
-            supplier == wanted.c.supplier.collate("C"), _current.location == wanted.c.location.collate("C")
+            supplier == wanted.c.supplier.collate("C"),
+            _current.location == wanted.c.location.collate("C"),
+            IS_AWAKE,
         )
+        .order_by(_current.safety, _current.runs_out)
+        .limit(most)
         .offset(0)
         .lateral()
     )
@@ -82,6 +91,9 @@ async def lines(connection: AsyncConnection, source: str, places: Sequence[Row])
 
 
 async def item_ids(connection: AsyncConnection, supplier: str, location: str) -> list[int]:
-    """Of all items that have this supplier as their regular source."""
-    query = sa.select(items.c.id).where(items.c.supplier == supplier, items.c.location == location)
+    """Of all items that have this supplier as their regular source, but not those that are snoozed."""
+    is_snoozed = sa.exists().where(_current.item_id == items.c.id, IS_SNOOZED)
+    query = sa.select(items.c.id).where(
+        items.c.supplier == supplier, items.c.location == location, ~is_snoozed
+    )
     return list(await connection.scalars(query.order_by(items.c.id)))

@@ -50,13 +50,19 @@ NO_SUPPLIER = "\U0010ffff"
 """It sorts after every name."""
 
 
-def _suppliers(table: str) -> list[sa.Column[str] | sa.Index]:
+def _suppliers(table: str, *order: str) -> list[sa.Column[str] | sa.Index]:
     return [
         part
         for name in SUPPLIER_COLUMNS.values()
         for part in (
             sa.Column(name, _Key),
-            sa.Index(f"{table}_by_{name}", name, "location", postgresql_where=sa.text(f"{name} IS NOT NULL")),
+            sa.Index(
+                f"{table}_by_{name}",
+                name,
+                "location",
+                *order,
+                postgresql_where=sa.text(f"{name} IS NOT NULL"),
+            ),
         )
     ]
 
@@ -65,6 +71,7 @@ def _refers_to(table: str, version: str) -> sa.ForeignKeyConstraint:
     return sa.ForeignKeyConstraint(["item_id", version], [f"{table}.item_id", f"{table}.version"])
 
 
+AWAITS_DECISION = sa.text("undecided IS NOT NULL AND is_active AND NOT deleted AND NOT policy_withdrawn")
 items = sa.Table(
     "items",
     metadata,
@@ -89,6 +96,10 @@ items = sa.Table(
     _forecast_version(),
     _purchasing_version(),
     *_suppliers("items"),
+    sa.Column("is_active", sa.Boolean, nullable=False, server_default=sa.true()),
+    # Null while it has a current decision. Else 0 if it is urgent, or 1. See `listing`.
+    sa.Column("undecided", sa.SmallInteger, server_default="1"),
+    sa.Index("items_undecided", "undecided", "sku", "location", postgresql_where=AWAITS_DECISION),
     sa.UniqueConstraint("sku", "location"),
     sa.Index("items_by_words", "words", postgresql_using="gin"),
     sa.Index("items_by_location", "location", "sku"),
@@ -166,6 +177,7 @@ decisions = sa.Table(
 
 # What lists filter and sort by is copied here, so that a page is one index scan at any size.
 URGENCY = ("tier", "safety", "runs_out", "item_id")
+SORTED_BY = ("on_hand", "on_order", "seller", "value")
 current_decisions = sa.Table(
     "current_decisions",
     metadata,
@@ -184,7 +196,15 @@ current_decisions = sa.Table(
     sa.Column("stale", sa.Boolean, nullable=False),
     sa.Column("overdue", sa.Boolean, nullable=False),
     # Only where an order is advised from that source.
-    *_suppliers("current_decisions"),
+    *_suppliers("current_decisions", "safety", "runs_out"),
+    *(sa.Column(name, sa.Float, nullable=False) for name in ("on_hand", "on_order", "quantity", "value")),
+    # The supplier of the most urgent action, or else the regular one.
+    sa.Column("seller", _Key, nullable=False),
+    sa.Column("snoozed_until", sa.DateTime(timezone=True)),
+    # The advice as it was when it was snoozed. See `storage.snoozes`.
+    sa.Column("declined", JSONB),
+    *(sa.Index(f"current_decisions_by_{name}", "tier", name, "item_id") for name in SORTED_BY),
+    sa.Index("current_decisions_snoozed", *URGENCY, postgresql_where=sa.text("snoozed_until IS NOT NULL")),
     sa.Index("current_decisions_by_age", "as_of"),
     sa.Index("current_decisions_stale", *URGENCY, postgresql_where=sa.text("stale")),
     sa.Index("current_decisions_overdue", *URGENCY, postgresql_where=sa.text("overdue")),

@@ -16,7 +16,7 @@ SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
 # These store nothing but a job. Whether a job is the caller's own to cancel is for its service to say.
 OPEN_TO_READERS = re.compile(
     r"POST /v1/(decide|evaluate|simulate|sensitivity|recommend|fit|portfolio|backtests|solve/[^/]+)"
-    r"|POST /v1/joint-policies|POST /v1/items/[^/]+/backtest|DELETE /v1/jobs/[^/]+"
+    r"|POST /v1/(joint-policies|scorecard)|POST /v1/items/[^/]+/backtest|DELETE /v1/jobs/[^/]+"
 )
 KEYED_PATHS = ("/v1/", "/metrics")
 _PROXY_HEADERS = (

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
+from app.api import examples
 from app.api.documentation import DAILY, MANAGING
 from app.api.errors import documented
 from app.api.parameters import (
@@ -19,11 +20,11 @@ from app.api.parameters import (
 )
 from app.api.responses import MAY_BE_A_FILE, MAY_BE_UNCHANGED, answer, conditional, download, negotiated
 from app.inventory.decisions.projection import Projection
-from app.services.decisions import current, log
+from app.services.decisions import current, log, snoozing
 from app.services.decisions.records import LoggedDecision, StoredDecision
 from app.services.exchange import exports
 from app.services.paging import Page
-from app.storage.decisions import ActionFilter, Attention, Selection
+from app.storage.decisions import ActionFilter, Attention, Selection, Sort
 
 router = APIRouter()
 
@@ -68,9 +69,13 @@ async def list_decisions(
         Attention | None,
         Query(description="`at_risk`: nothing is advised, though a stock-out is more likely than not."),
     ] = None,
+    sort: Annotated[Sort, Query(description="`value` is that of the advised orders.")] = "urgency",
+    descending: Annotated[bool, Query(description="For any `sort` but urgency.")] = False,
 ) -> Response:
-    """Current decisions, most urgent first."""
-    selection = Selection(action, group, location, search, attention, old_before(request))
+    """Current decisions, most urgent first. With `action`, advice that was snoozed is left out."""
+    selection = Selection(
+        action, group, location, search, attention, old_before(request), sort=sort, descending=descending
+    )
     if export:
         file = await exports.export_decisions(database, selection, export, zone_of(request))
         return negotiated(download(file, "decisions", export))
@@ -101,3 +106,35 @@ async def list_item_decisions(
 async def get_projection(database: Database, key: ItemKey) -> Response:
     """From the current snapshot, with and without the advised orders."""
     return answer(await current.get_projection(database, key))
+
+
+@router.put(
+    "/items/{sku}/snooze",
+    status_code=204,
+    responses=documented(404, 409),
+    summary="Put its advice aside",
+    tags=[MANAGING],
+)
+async def snooze_advice(
+    request: Request,
+    database: Database,
+    key: ItemKey,
+    body: Annotated[snoozing.Snooze, examples.body("Until it changes", {})] = snoozing.Snooze(),  # noqa: B008
+) -> None:
+    """Lists of what to do and order proposals leave it out. The item's own decision stays as it is.
+
+    It comes back when another action is advised, or the shelf empties. Without `until`, it also does when its
+    quantity moves by a quarter, the stock halves, or the chance of a stock-out rises by ten points.
+    """
+    await snoozing.snooze(database, {key: None}, body.until, zone_of(request))
+
+
+@router.delete(
+    "/items/{sku}/snooze",
+    status_code=204,
+    responses=documented(404),
+    summary="Bring its advice back",
+    tags=[MANAGING],
+)
+async def wake_advice(database: Database, key: ItemKey) -> None:
+    await snoozing.wake(database, [key])

@@ -11,7 +11,10 @@ from app.api.parameters import Database, Wait, zone_of
 from app.api.responses import MAY_QUEUE, performed
 from app.services.planning.plans.answers import PlanResult
 from app.services.planning.plans.backtests import BacktestCatalogue, CatalogueBacktest, CatalogueBacktesting
+from app.services.planning.plans.shares import Scope
 from app.services.planning.plans.task import MakePlan, Planning
+from app.services.planning.scorecards.answers import Scorecard
+from app.services.planning.scorecards.task import MakeScorecard
 
 router = APIRouter(tags=[FORECASTING], responses=MAY_QUEUE)
 
@@ -50,3 +53,17 @@ async def backtest_catalogue(
     """
     task = BacktestCatalogue(**dict(body), today=datetime.now(zone_of(request)).date())
     return await performed(database, task, wait)
+
+
+@router.post("/scorecard", response_model=Scorecard, summary="See how the last half year went")
+async def make_scorecard(
+    request: Request,
+    database: Database,
+    wait: Wait,
+    body: Annotated[Scope, examples.body("All items", {})] = Scope(),  # noqa: B008
+) -> Response:
+    """Stock, service, emergency spending, forecast error and punctuality, by week. Nothing is stored."""
+    zone = zone_of(request)
+    return await performed(
+        database, MakeScorecard(**dict(body), today=datetime.now(zone).date(), zone=zone), wait
+    )

@@ -9,10 +9,10 @@ from app.api.errors import documented
 from app.api.large_bodies import CheckedInThread
 from app.api.parameters import Database, JobId, Wait, job_uuid
 from app.api.responses import MAY_QUEUE, answer, performed
+from app.services.planning.activation import PortfolioActivation
 from app.services.planning.portfolios import (
     PlannedPortfolio,
     PlanPortfolio,
-    PortfolioActivation,
     activate_portfolio,
 )
 
@@ -35,8 +35,8 @@ async def plan_portfolio(
             {"items": examples.SPARE_PARTS, "target": 0.95},
             budget=("The best service for a stock value", {"items": examples.SPARE_PARTS, "budget": 25_000}),
             stored=(
-                "The demo's stored spares, at the least cost",
-                {"group": "spares", "target": 0.95, "objective": "total_cost"},
+                "The demo's stored bearings, at the least cost",
+                {"group": "bearings", "target": 0.95, "objective": "total_cost"},
             ),
         ),
     ],

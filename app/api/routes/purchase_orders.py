@@ -1,7 +1,6 @@
 """Purchase orders: recording them, what becomes of them, and their documents."""
 
 import asyncio
-import re
 from typing import Annotated, Any, Literal
 from urllib.parse import quote
 
@@ -56,11 +55,6 @@ _MAY_BE_NEW: dict[int | str, dict[str, Any]] = {
     **documented(409, 412),
 }
 _CHANGED: dict[str, Any] = {"response_model": PurchaseOrder, "responses": documented(409, 412)}
-_PAGE_HEADERS = {
-    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'self'",
-    "X-Content-Type-Options": "nosniff",
-    "Cache-Control": "no-cache",
-}
 
 
 def _recorded(recorded: Recorded) -> Response:
@@ -147,10 +141,12 @@ async def get_purchase_order(
         return negotiated(conditional(order, condition))
     if kind == "html":
         return negotiated(
-            HTMLResponse(await documents.order_document(database, order, zone), headers=_PAGE_HEADERS)
+            HTMLResponse(
+                await documents.order_document(database, order, zone), headers=documents.DOCUMENT_HEADERS
+            )
         )
     file = await asyncio.to_thread(documents.order_sheet, order, kind, zone)
-    return negotiated(download(file, "order-" + re.sub(r"[^A-Za-z0-9_-]", "_", number), kind))
+    return negotiated(download(file, documents.file_name(number), kind))
 
 
 @router.post("/purchase-orders/{id}/dates", summary="Give an order new dates", **_CHANGED)

@@ -10,7 +10,6 @@ from app.services.catalogue import overview
 from app.services.jobs import queue
 from app.services.paging import Paging
 from app.services.planning.fits import FitCatalogue
-from app.services.planning.optimizations import BEST, OptimizeCatalogue
 from app.storage.decisions import Selection
 
 router = page_router()
@@ -36,10 +35,3 @@ async def fit_all(request: Request, database: Database) -> Response:
     return redirect(
         f"/jobs/{await queue.enqueue(database, FitCatalogue(group=scope.group, location=scope.location))}"
     )
-
-
-@router.post("/items/optimize")
-async def optimize_all(request: Request, database: Database) -> Response:
-    scope = query_as(Filters, request)
-    task = OptimizeCatalogue(kind=BEST, group=scope.group, location=scope.location)
-    return redirect(f"/jobs/{await queue.enqueue(database, task)}")

@@ -1,45 +1,21 @@
-"""Item: the forms for its master data and its stock."""
-
-from datetime import UTC, datetime
+"""Item: the form for its master data."""
 
 from fastapi import Request, Response
-from sqlalchemy.ext.asyncio import AsyncEngine
 
-from app.api.parameters import Address, Database, zone_of
+from app.api.parameters import Address, Database
 from app.dashboard import item_form
-from app.dashboard.forms import Field, Form
+from app.dashboard.forms import Form
 from app.dashboard.rendering import redirect, render
 from app.dashboard.routing import ItemKey, page_router
 from app.inventory.errors import InputError, read_as
 from app.services.catalogue import items
 from app.services.catalogue.records import StoredItem
-from app.services.decisions import stock_updates
 from app.services.errors import ConflictError, PreconditionError
 from app.services.preconditions import Precondition
-from app.storage.items import Key
 
 router = page_router()
 
 _NEW_ITEM = [*item_form.KEY, *item_form.FIELDS]
-_FIGURES = [
-    Field("on_hand", "On hand", unit="units"),
-    Field("reserved", "Reserved", unit="units", placeholder="0"),
-    Field("backorders", "Backorders", unit="units", placeholder="0"),
-    Field("buffer_on_hand", "In the buffer store", unit="units", placeholder="Full"),
-]
-_ORDER = [
-    Field("order.quantity", "Quantity", unit="units"),
-    Field(
-        "order.source",
-        "Source",
-        "choice",
-        choices={"regular": "Regular", "emergency": "Emergency", "buffer": "Buffer store"},
-    ),
-    Field("order.expected_at", "Due", "date", hint="By default, after the lead time."),
-    Field("order.id", "Order number", "text"),
-]
-_STOCK = [*_FIGURES, *_ORDER]
-_STOCK_ALIASES = {f"snapshot.{one.name}".replace("order.", "open_orders.0."): one.name for one in _STOCK}
 
 
 def _master_data(request: Request, item: StoredItem | None, form: Form) -> Response:
@@ -107,36 +83,3 @@ async def save_master_data(request: Request, database: Database, key: ItemKey) -
 async def delete_item(database: Database, key: ItemKey) -> Response:
     await items.delete_item(database, key)
     return redirect("/items", done="deleted")
-
-
-async def _stock(request: Request, database: AsyncEngine, key: Key, form: Form | None) -> Response:
-    snapshot_id, snapshot = await stock_updates.current_snapshot(database, key)
-    if form is None or form.values.get("snapshot") != str(snapshot_id):
-        errors = form.errors if form else {}
-        form = Form.showing(_STOCK, snapshot.model_dump(exclude_defaults=True) if snapshot else {})
-        form.values["snapshot"], form.errors = str(snapshot_id), errors
-    return render(
-        request, "item/stock", item=await items.get_item(database, key), snapshot=snapshot, form=form
-    )
-
-
-@router.get("/item/stock")
-async def stock(request: Request, database: Database, key: ItemKey) -> Response:
-    return await _stock(request, database, key, None)
-
-
-@router.post("/item/stock")
-async def update_stock(request: Request, database: Database, key: ItemKey) -> Response:
-    form = await Form.posted(_STOCK, request)
-    with form.checked(_STOCK_ALIASES):
-        figures = form.read()
-        order = figures.pop("order", {})
-        change = stock_updates.StockUpdate(
-            based_on=form.whole("snapshot"),
-            figures=figures,
-            closed={form.whole(name) for name in form.values if name.startswith("closed.")},
-            placed=[order] if order.keys() - {"source"} else [],
-        )
-        await stock_updates.update_stock(database, key, change, datetime.now(UTC), zone_of(request))
-        return redirect("/item", key, done="counted")
-    return await _stock(request, database, key, form)

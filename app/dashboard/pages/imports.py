@@ -1,140 +1,173 @@
-"""Import: check a file, correct how it is read, and confirm.
+"""Import: drop the files, confirm their columns, give the company's defaults, and store them together.
 
-The browser keeps the file and sends it each time.
+The browser keeps the files and sends them each time.
 """
 
+import asyncio
+import io
+from datetime import datetime
 from typing import Any, get_args
 
 from fastapi import Request, Response
 from starlette.datastructures import UploadFile
 
 from app.api.parameters import Database, job_uuid, zone_of
-from app.dashboard.forms import Field, Form, named
+from app.api.responses import download
+from app.dashboard import import_form
+from app.dashboard.file_templates import template_rows
+from app.dashboard.forms import Form, entries_of
+from app.dashboard.import_form import COMPANY, LEFT_OUT, STAND_INS, Upload
 from app.dashboard.rendering import render
-from app.dashboard.routing import page_router
-from app.files.columns import COLUMNS
+from app.dashboard.routing import page_router, query_as
 from app.files.content import Content
-from app.files.options import FileKind
-from app.inventory.errors import InputError, read_as
-from app.inventory.history.record import Period
-from app.services.errors import BadFileError
-from app.services.exchange.imports.options import ONLY_FOR, with_saved
-from app.services.exchange.imports.task import Import
+from app.files.exports import writer
+from app.files.kinds import also_gives_stock, kinds_of
+from app.files.options import FileKind, ReadOptions
+from app.inventory.errors import read_as
+from app.inventory.fields import Model
+from app.services.catalogue import overview
+from app.services.catalogue.defaults import Defaults, get_defaults
+from app.services.errors import BadFileError, ConflictError
+from app.services.exchange.guided import GuidedImport
+from app.services.exchange.imports.options import ONLY_FOR, ImportOptions, overlaid, with_saved
 from app.services.jobs import queue
 from app.services.jobs.queue import Job
 from app.services.problems import problem_of
 
 router = page_router()
 
-_AUTOMATIC = "Automatic"
-_KIND = Field("kind", "The file holds", "choice", choices=named(get_args(FileKind)))
-_OPTIONS = [
-    Field("location", "Location", "text", hint="For rows that name none.", placeholder="main"),
-    Field(
-        "decimal",
-        "Decimal mark",
-        "choice",
-        choices={"": _AUTOMATIC, "point": "Point: 1,250.5", "comma": "Comma: 1.250,5"},
-    ),
-    Field("date_order", "Date order", "choice", choices=named(("day_first", "month_first"), _AUTOMATIC)),
-    Field("encoding", "Encoding", "text", placeholder=_AUTOMATIC),
-    Field("sheet", "Sheet", "text", placeholder=_AUTOMATIC),
-    Field("period", "A row stands for", "choice", choices=named(get_args(Period), _AUTOMATIC)),
-    Field("as_of", "As of", "date", hint="For rows without a date."),
-    Field("defaults.lead_time", "Default lead time", unit="days"),
-    Field("defaults.holding_rate", "Default holding rate", "percent", "% a year"),
-    Field("defaults.fill_rate", "Default fill rate", "percent", "%"),
-    Field("only", "Only rows with", "text", placeholder="Type = Sale; Type = Usage"),
-    Field("exclude", "Leave out rows with", "text", placeholder="Status = Void"),
-    Field("values", "Your own codes mean", "text", placeholder="Z61 = issue"),
-    Field("units", "Stock units in a unit", "text", placeholder="Carton = 12"),
-    Field("saved_mapping", "Use the saved mapping", "text"),
-    Field("save_as", "Save the mapping as", "text", hint="With these options, once you import."),
-    Field("flip_sign", "Sales are negative", "check"),
-    Field("complete", "Set items that the file lacks to 0", "check"),
-    Field("sum_duplicates", "Add up rows for the same item", "check"),
-    Field("partial", "Close no orders that the file lacks", "check"),
-    Field("skip_bad_rows", "Skip rows with errors", "check"),
-]
-_LISTS = {"only", "exclude", "values", "units"}
-_FIELDS = [_KIND, Field("file", "File", "text"), *_OPTIONS]
-_KINDS_OF = {one.name: ONLY_FOR.get(one.name.partition(".")[0], get_args(FileKind)) for one in _OPTIONS}
+_KINDS: tuple[FileKind, ...] = get_args(FileKind)
 
 
-def _page(request: Request, form: Form, outcome: Job | dict[str, Any] | None = None) -> Response:
+class _Template(Model):
+    kind: FileKind
+
+
+async def _page(
+    request: Request,
+    database: Database,
+    form: Form,
+    uploads: list[Upload],
+    outcome: Job | dict[str, Any] | None = None,
+) -> Response:
     """The outcome is a job, a report, or the problem that holds one."""
     job = outcome if isinstance(outcome, Job) else None
     if isinstance(outcome, Job):
         outcome = outcome.result or (outcome.error.model_dump() if outcome.error else None)
-    kind = form.values.get("kind", "")
+    form.fields = import_form.fields_with(uploads)
+    if not any(one.name in form.values for one in COMPANY):
+        stored = await get_defaults(database)
+        # Defaults would also change the items that are stored, so only an empty catalogue gets suggestions.
+        is_new = stored == Defaults() and not (await overview.scopes(database)).locations
+        shown = import_form.SUGGESTED if is_new else stored.model_dump()
+        form.values |= Form.showing(COMPANY, {"company": shown}).values
     return render(
         request,
         "import",
         form=form,
-        options=_OPTIONS,
-        kinds_of=_KINDS_OF,
+        uploads=uploads,
+        kinds=import_form.KINDS,
+        company=[*COMPANY, *STAND_INS],
         job=job,
-        chosen=_chosen_mapping(form),
         report=outcome if outcome and "accepted" in outcome else None,
-        columns=next((list(columns) for name, columns in COLUMNS.items() if name == kind), []),
     )
 
 
-def _entries(option: str, text: str) -> dict[str, Any]:
-    """From `Type = Sale; Type = Usage` to the option's object."""
-    found: dict[str, Any] = {}
-    for entry in filter(str.strip, text.split(";")):
-        name, equals, value = (part.strip() for part in entry.partition("="))
-        try:
-            if not equals:
-                raise ValueError("Write a name, = and a value, with ; between several")
-            if option in ("only", "exclude"):
-                found.setdefault(name, []).append(value)
-            else:
-                found[name] = Field(name, name).value_of(value) if option == "units" else value
-        except ValueError as error:
-            raise InputError(option, str(error)) from None
-    return found
-
-
-def _chosen_mapping(form: Form) -> dict[str, str]:
-    """Only what the user changed: a heading that is recognised may also give a unit."""
-    values = form.values
-    numbers = (name.removeprefix("heading.") for name in values if name.startswith("heading."))
-    return {
-        values[f"heading.{number}"]: field for number in numbers if (field := values.get(f"use.{number}"))
-    }
-
-
 @router.get("/import")
-async def import_page(request: Request, database: Database, kind: str = "items", job: str = "") -> Response:
-    if not job:
-        return _page(request, Form(_FIELDS, {"kind": kind}))
-    found = await queue.get_job(database, job_uuid(job))
-    asked = await queue.request_of(database, found, Import.type)
-    form = Form(_FIELDS, {"kind": asked["kind"]})
-    for number, (heading, field) in enumerate(asked["options"]["mapping"].items()):
-        form.values |= {f"heading.{number}": heading, f"use.{number}": field}
-    return _page(request, form, found)
+async def import_page(request: Request, database: Database) -> Response:
+    return await _page(request, database, Form([]), [])
+
+
+@router.get("/import/template")
+async def template(request: Request) -> Response:
+    kind, zone, file = query_as(_Template, request).kind, zone_of(request), io.BytesIO()
+    headings, *rows = template_rows(kind, datetime.now(zone).date())
+    sheet = writer("csv", file, headings, zone)
+    sheet.write(rows)
+    sheet.close()
+    file.seek(0)
+    return download(file, kind, "csv")
+
+
+def _tell_kind(upload: Upload, content: Content) -> None:
+    if upload.chosen_kind:
+        upload.kind = next((kind for kind in _KINDS if kind == upload.chosen_kind), None)
+        return
+    reading = {name: value for name, value in upload.options().items() if name in ReadOptions.model_fields}
+    options = read_as(ReadOptions, reading | {"mapping": {}}, upload.prefix)
+    fitting = kinds_of(upload.name, content, dict.fromkeys(_KINDS, options))
+    upload.kind = fitting[0] if len(fitting) == 1 else None
+
+
+async def _task(
+    request: Request, database: Database, form: Form, files: list[tuple[Upload, Content]]
+) -> GuidedImport:
+    contents, options = dict[FileKind, Content](), dict[FileKind, ImportOptions]()
+    shared, stand_ins = {"dry_run": "confirmed" not in form.values}, import_form.stand_ins(form)
+    kinds = [upload.kind for upload, _ in files]
+    for upload, content in files:
+        if (kind := upload.kind) is None:
+            continue
+        if kind in contents:
+            raise ConflictError(
+                f"Two files hold “{import_form.KINDS[kind]}”. Leave one out, and import it afterwards."
+            )
+        given = await with_saved(database, kind, upload.options() | shared)
+        # With them, a sales history makes an item of every code in it, which a list of items should prevent.
+        if stand_ins and (kind == "items" or (kind == "demand" and "items" not in kinds)):
+            given = overlaid(given, {"defaults": stand_ins})
+        contents[kind], options[kind] = content, read_as(ImportOptions, given, upload.prefix)
+        if kind == "items" and "stock" not in kinds:
+            plain = {
+                name: value
+                for name, value in given.items()
+                if name not in (*ONLY_FOR, "mapping", "layout", "save_as")
+            }
+            as_stock = read_as(ImportOptions, plain, upload.prefix)
+            if await asyncio.to_thread(also_gives_stock, content, as_stock):
+                contents["stock"], options["stock"] = content, as_stock
+    defaults = import_form.company_defaults(form, await get_defaults(database))
+    return GuidedImport.of(contents, options, zone_of(request), defaults=defaults)
 
 
 @router.post("/import")
-async def send_file(request: Request, database: Database) -> Response:
-    form = await Form.posted(_FIELDS, request)
-    with form.checked({f"options.{one.name}": one.name for one in _OPTIONS}):
-        file, kind = (await request.form()).get("file"), form.values.get("kind")
-        if not (isinstance(file, UploadFile) and file.filename):
-            raise InputError("file", "Choose a file")
-        options = form.read(one for one in _OPTIONS if kind in _KINDS_OF[one.name])
-        if lead_time := options.get("defaults", {}).get("lead_time"):
-            options["defaults"]["lead_time"] = f"{lead_time:.4f} days"
-        options |= {"mapping": _chosen_mapping(form), "dry_run": "confirmed" not in form.values}
-        options |= {name: _entries(name, options[name]) for name in options.keys() & _LISTS}
-        options = await with_saved(database, kind or "", options)
-        task = read_as(Import, {"kind": kind, "options": options, "zone": zone_of(request)}, "")
-        try:
-            outcome = await queue.perform(database, task.with_attachment(Content.of_file(file.file)), 0)
-        except BadFileError as refusal:
-            outcome = problem_of(refusal)
-        return _page(request, form, outcome if isinstance(outcome, Job) else outcome.model_dump())
-    return _page(request, form)
+async def send_files(request: Request, database: Database) -> Response:
+    form = await Form.posted([], request)
+    sent = [
+        one
+        for one in (await entries_of(request)).getlist("files")
+        if isinstance(one, UploadFile) and one.filename
+    ]
+    files = [
+        (Upload(form, number, one.filename or ""), Content.of_file(one.file))
+        for number, one in enumerate(sent)
+    ]
+    uploads = [upload for upload, _ in files]
+    form.fields = import_form.fields_with(uploads)
+    with form.checked():
+        for upload, content in files:
+            await asyncio.to_thread(_tell_kind, upload, content)
+        form.fields = import_form.fields_with(uploads)
+        if any(upload.kind for upload in uploads) and all(
+            one.kind or one.chosen_kind == LEFT_OUT for one in uploads
+        ):
+            try:
+                outcome = await queue.perform(database, await _task(request, database, form, files), 0)
+            except BadFileError as refusal:
+                outcome = problem_of(refusal)
+            return await _page(
+                request,
+                database,
+                form,
+                uploads,
+                outcome if isinstance(outcome, Job) else outcome.model_dump(),
+            )
+    return await _page(request, database, form, uploads)
+
+
+@router.post("/import/progress")
+async def progress(request: Request, database: Database, job: str) -> Response:
+    """It brings the form without the files, so that nothing that was entered is lost."""
+    form = await Form.posted([], request)
+    found = await queue.follow_job(database, job_uuid(job))
+    return await _page(request, database, form, import_form.uploads_shown(form), found)

@@ -6,20 +6,27 @@ from typing import Any
 from fastapi import Request, Response
 
 from app.api.parameters import Database, JobId, job_uuid
+from app.dashboard.pages import planning
 from app.dashboard.rendering import redirect, render
 from app.dashboard.routing import PAGE_SIZE, page_router, query_as
 from app.inventory.fields import Model
 from app.services.errors import ConflictError
-from app.services.exchange.imports.task import Import
 from app.services.jobs import queue
 from app.services.jobs.queue import Status
 from app.services.paging import Paging
 from app.services.planning import comparisons
+from app.services.planning.plans.backtests import BacktestCatalogue
 from app.services.planning.portfolios import PlanPortfolio
+from app.services.planning.scorecards.task import MakeScorecard
 
 router = page_router()
 
 _MOST_SHOWN = 200
+_PAGES = {
+    PlanPortfolio.type: "/portfolio",
+    BacktestCatalogue.type: "/backtest",
+    **dict.fromkeys(planning.JOB_TYPES, "/plan"),
+}
 
 
 class _Query(Model):
@@ -41,11 +48,14 @@ async def job_page(request: Request, database: Database, job_id: JobId) -> Respo
             return redirect("/item/compare", job, job=job.id)
         if job.type == comparisons.WhatIf.type:
             return redirect("/item/what-if", job, job=job.id)
-        if job.type in (PlanPortfolio.type, Import.type):
-            return redirect(f"/{job.type}", job=job.id)
+        if job.type in _PAGES:
+            return redirect(_PAGES[job.type], job=job.id)
+        if job.type == MakeScorecard.type:
+            return redirect("/overview", group=job.group, location=job.location)
     if job.result and job.lacks_items:
         job.result["items"] = await _worth_a_look(database, job)
-    return render(request, "job", job=job)
+    outcome = job.result or (job.error.model_dump() if job.error else {})
+    return render(request, "job", job=job, report=outcome if "accepted" in outcome else None)
 
 
 async def _worth_a_look(database: Database, job: queue.Job) -> list[dict[str, Any]]:

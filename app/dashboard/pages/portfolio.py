@@ -11,8 +11,8 @@ from app.dashboard import charts
 from app.dashboard.forms import Field, Form
 from app.dashboard.rendering import redirect, render
 from app.dashboard.routing import PAGE_SIZE, page_router
+from app.dashboard.scopes import scope_fields
 from app.inventory.errors import InputError, read_as
-from app.services.catalogue import overview
 from app.services.jobs import queue
 from app.services.planning import portfolios
 from app.services.planning.portfolios import PlanPortfolio
@@ -21,12 +21,8 @@ router = page_router()
 
 
 async def _fields(database: AsyncEngine) -> list[Field]:
-    scopes = await overview.scopes(database)
     return [
-        Field("group", "Group", "choice", choices={"": "Any", **{name: name for name in scopes.groups}}),
-        Field(
-            "location", "Location", "choice", choices={"": "Any", **{name: name for name in scopes.locations}}
-        ),
+        *await scope_fields(database),
         Field(
             "objective",
             "Minimise",
@@ -45,22 +41,25 @@ async def _page(
     fields = await _fields(database)
     # A plan needs a group or a location, so the form starts with the first that there is.
     scope = next(({field.name: name} for field in fields[:2] for name in field.choices if name), {})
-    form = Form(fields, {"target": "95", **scope})
-    job, plan = await queue.get_job(database, job_uuid(job_id)) if job_id else None, None
+    # Without a floor, the cheapest plan leaves dear, slow items all but unstocked.
+    form = Form(fields, {"target": "95", "options.min_service": "80", **scope})
+    job, found = await queue.get_job(database, job_uuid(job_id)) if job_id else None, None
     if job:
         form = Form.showing(form.fields, await queue.request_of(database, job, PlanPortfolio.type))
     if job and job.result:
         page = max(page, 0)
-        plan, total = await asyncio.to_thread(
-            portfolios.largest_first, job.result, page * PAGE_SIZE, PAGE_SIZE
-        )
+        found = await asyncio.to_thread(portfolios.page_of, job.result, page * PAGE_SIZE, PAGE_SIZE)
         shown |= {
-            "chart": charts.portfolio(plan),
-            "total": total,
+            "chart": charts.portfolio(
+                found.plan, found.sides[0] if found.sides and found.compared == found.total else None
+            ),
             "page": page,
-            "more": (page + 1) * PAGE_SIZE < total,
+            "more": (page + 1) * PAGE_SIZE < found.total,
+            "very_low": portfolios.VERY_LOW_FILL_RATE,
         }
-    return render(request, "portfolio", **{"activation": None, **shown}, form=form, job=job, plan=plan)
+    return render(
+        request, "planning/portfolio", **{"activation": None, **shown}, form=form, job=job, found=found
+    )
 
 
 @router.get("/portfolio")
@@ -75,8 +74,11 @@ async def plan(request: Request, database: Database) -> Response:
         goal = form.read()
         if not goal.keys() & {"group", "location"}:
             raise InputError("group", "Choose a group, a location or both")
-        return redirect("/portfolio", job=await queue.enqueue(database, read_as(PlanPortfolio, goal, "")))
-    return render(request, "portfolio", form=form, job=None, plan=None, activation=None)
+        return redirect(
+            "/portfolio",
+            job=await queue.enqueue(database, read_as(PlanPortfolio, goal | {"compare": True}, "")),
+        )
+    return render(request, "planning/portfolio", form=form, job=None, found=None, activation=None)
 
 
 @router.post("/portfolio/activate")

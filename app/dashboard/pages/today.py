@@ -14,6 +14,7 @@ from app.files.exports import Format
 from app.inventory.fields import Model, Name
 from app.services.catalogue import overview
 from app.services.decisions import worklist
+from app.services.decisions.worklist import UNDECIDED
 from app.services.exchange import exports
 from app.services.paging import Paging
 from app.storage.decisions import Selection
@@ -22,21 +23,39 @@ router = page_router()
 
 _LISTS: dict[str, tuple[str, dict[str, Any]]] = {
     "any": ("Everything to do", {"action": "any"}),
-    "emergency": ("Urgent actions", {"action": "emergency"}),
+    "emergency": ("Urgent", {"action": "emergency"}),
     "regular": ("Regular orders", {"action": "regular"}),
     "expedite": ("To expedite", {"action": "expedite"}),
     "transfer": ("To transfer", {"action": "transfer"}),
-    "at_risk": ("At risk, no order", {"attention": "at_risk"}),
-    "overdue_order": ("Overdue orders", {"attention": "overdue_order"}),
-    "stale_policy": ("Stale policies", {"attention": "stale_policy"}),
-    "old_snapshot": ("Old snapshots", {"attention": "old_snapshot"}),
+    "at_risk": ("May run short", {"attention": "at_risk"}),
+    "overdue_order": ("Late deliveries", {"attention": "overdue_order"}),
+    "stale_policy": ("Policies out of date", {"attention": "stale_policy"}),
+    "old_snapshot": ("Old counts", {"attention": "old_snapshot"}),
+    UNDECIDED: ("Missing data", {}),
+    "snoozed": ("Snoozed", {"attention": "snoozed"}),
     "none": ("Nothing to do", {"action": "none"}),
-    "all": ("All decisions", {}),
+    "all": ("All items with advice", {}),
+}
+_SORTS = {
+    "urgency": "Most urgent first",
+    "-value": "Largest order value",
+    "value": "Smallest order value",
+    "supplier": "Supplier, A to Z",
+    "-supplier": "Supplier, Z to A",
+    "on_hand": "Least on hand",
+    "-on_hand": "Most on hand",
+    "on_order": "Least on order",
+    "-on_order": "Most on order",
 }
 if TYPE_CHECKING:
     _List = str
+    _Sort = str
 else:
     _List = Literal[tuple(_LISTS)]
+    _Sort = Literal[tuple(_SORTS)]
+
+# Beside the advice, only the first few items without any are shown.
+_FEW = 5
 
 
 class Filters(Model):
@@ -45,22 +64,26 @@ class Filters(Model):
     location: Name | None = None
 
 
-class _Query(Filters):
+class ListQuery(Filters):
     show: _List = "any"
+    sort: _Sort = "urgency"
 
     def selection(self, request: Request) -> Selection:
         filters = self.model_dump(include=set(Filters.model_fields))
-        return Selection(**filters, **_LISTS[self.show][1], old_before=old_before(request))
+        order: dict[str, Any] = {"sort": self.sort.lstrip("-"), "descending": self.sort[0] == "-"}
+        return Selection(**filters, **_LISTS[self.show][1], **order, old_before=old_before(request))
 
 
-class _Export(_Query):
+class _Export(ListQuery):
     format: Format = "xlsx"
 
 
 @router.get("/")
 async def today(request: Request, database: Database, cursor: str = "", seen: str = "") -> Response:
-    query = query_as(_Query, request)
-    found = await worklist.get_worklist(database, query.selection(request), Paging(PAGE_SIZE, cursor))
+    query, paging = query_as(ListQuery, request), Paging(PAGE_SIZE, cursor)
+    beside = Paging(_FEW) if query.show in ("any", "emergency") and not cursor else None
+    pagings = (None, paging) if query.show == UNDECIDED else (paging, beside)
+    found = await worklist.get_worklist(database, query.selection(request), *pagings)
     # The hour is in it because the page says how long ago and how soon things are.
     state = blake2b(f"{found.model_dump_json()}{datetime.now(UTC):%j%H}".encode(), digest_size=8).hexdigest()
     if seen == state:
@@ -73,6 +96,7 @@ async def today(request: Request, database: Database, cursor: str = "", seen: st
         cursor=cursor,
         filters=dict(query),
         lists={name: title for name, (title, _) in _LISTS.items()},
+        sorts=_SORTS,
         scopes=await overview.scopes(database),
         most_counted=worklist.MOST_COUNTED,
     )

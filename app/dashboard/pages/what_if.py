@@ -10,6 +10,7 @@ from app.dashboard.forms import Field, Form
 from app.dashboard.pages.compare import job_of
 from app.dashboard.rendering import redirect, render
 from app.dashboard.routing import ItemKey, if_any, page_router
+from app.dashboard.wording import kind_title
 from app.inventory.errors import InputError, read_as
 from app.inventory.fields import Model, Name, Number
 from app.inventory.planning.sensitivity import Sensitivity, numeric_fields
@@ -35,7 +36,7 @@ def _range_fields(item: StoredItem) -> list[Field]:
     numbers = {name: one.label for name, one in item_form.NUMBERS.items() if name in names}
     sources = {"transfer": item.buffer, "order": item.emergency, "expedite": item.emergency}
     kinds = {
-        name: kind.title
+        name: kind_title(name)
         for name, kind in KINDS.items()
         if kind.simulated and (sources[kind.action] or not kind.emergency)
     }
@@ -43,7 +44,7 @@ def _range_fields(item: StoredItem) -> list[Field]:
         Field("field", "Vary", "choice", choices=numbers),
         Field("low", "From"),
         Field("high", "To"),
-        Field("kind", "Policy beside the plain (R, Q)", "choice", choices=kinds),
+        Field("kind", "Policy beside a plain reorder point", "choice", choices=kinds),
     ]
 
 

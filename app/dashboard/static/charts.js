@@ -14,6 +14,8 @@ const LOOKS = {
   "band-other": { showLine: true, borderWidth: 0, backgroundColor: colour("band-other"), order: 3 },
   bars: { type: "bar", backgroundColor: colour("bar"), order: 1, barPercentage: 0.9, maxBarThickness: 28 },
   mark: mark("text", "circle", 3.5),
+  "mark-square": mark("attention", "rect", 7),
+  "mark-main": mark("accent", "circle", 7),
   "mark-urgent": mark("urgent", "triangle", 6.5),
 };
 
@@ -78,7 +80,7 @@ function scale({ title, shownAs }, limits) {
     grid: { offset: false, color: ({ tick }) => colour(tick?.value === 0 ? "muted" : "grid") },
     ticks: {
       maxRotation: 0,
-      maxTicksLimit: 10,
+      maxTicksLimit: 8,
       includeBounds: false,
       precision: shownAs === "date" ? 0 : undefined,
       callback: (value) => (shownAs === "share" && value > 1 + 1e-9 ? "" : SHOWN[shownAs](value, limits.max - limits.min > 300)),
@@ -87,12 +89,12 @@ function scale({ title, shownAs }, limits) {
 }
 
 function draw(canvas) {
-  const { x, y, series, padded, fromZero } = JSON.parse(canvas.dataset.chart);
+  const { x, y, series, padded, fromZero, span } = JSON.parse(canvas.dataset.chart);
   const points = series.flatMap((one) => one.points);
   const limits = (name) => {
     const min = Math.min(...points.map((point) => point[name] - (point[`d${name}`] ?? 0)));
     const max = Math.max(...points.map((point) => point[name] + (point[`d${name}`] ?? 0)));
-    const margin = padded ? 0.05 * (max - min || max || 1) : 0;
+    const margin = padded ? padded * (max - min || max || 1) : 0;
     return { min: min - margin, max: max + margin };
   };
   new Chart(canvas, {
@@ -104,7 +106,7 @@ function draw(canvas) {
       maintainAspectRatio: false,
       layout: { padding: { top: 14, right: 28 } },
       interaction: { mode: "nearest", intersect: false },
-      scales: { x: scale(x, limits("x")), y: scale(y, fromZero ? { min: 0, grace: "5%" } : padded ? limits("y") : {}) },
+      scales: { x: scale(x, span ? { min: span[0], max: span[1] } : limits("x")), y: scale(y, fromZero ? { min: 0, grace: "5%" } : padded ? limits("y") : {}) },
       plugins: {
         legend: { display: false },
         tooltip: {

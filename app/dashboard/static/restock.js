@@ -48,32 +48,77 @@ for (const form of all("form[data-current]")) {
   if (!low.value && !high.value) suggest();
 }
 
+// A refresh must not wipe out what a buyer has typed, ticked or opened.
+const list = () => document.getElementById("list");
+document.addEventListener("input", ({ target }) => target.closest("form.advice, form.dates")?.classList.add("edited"));
+document.addEventListener("htmx:confirm", (event) => {
+  if (event.target === list() && list().querySelector(".edited, details[open], input:focus")) event.preventDefault();
+});
+
+document.addEventListener("change", ({ target }) => {
+  const ticks = all("input[name^='tick.']");
+  if (target.id === "tick-all") ticks.forEach((tick) => (tick.checked = target.checked));
+  const count = document.getElementById("ticked-count");
+  if (count) count.textContent = `${ticks.filter((tick) => tick.checked).length} ticked`;
+});
+
+document.addEventListener("keydown", (event) => {
+  if (event.key !== "Enter" || !event.target.matches("form.advice input:is([type=number], [type=date])")) return;
+  event.preventDefault();
+  // In a proposal, Enter would record all its lines, so it only moves on.
+  if (!event.target.closest(".proposal")) event.target.closest("tr, form").querySelector("button[name=order]").click();
+});
+
+for (const form of all("form.proposal")) {
+  const symbol = form.querySelector("[data-sum]").textContent.match(/^\D*/)[0];
+  const money = (value) => symbol + value.toLocaleString("en-US", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
+  form.addEventListener("input", () => {
+    let sum = 0;
+    for (const field of all("[data-price]", form)) {
+      sum += field.value * field.dataset.price;
+      field.closest("tr").querySelector("output").textContent = money(field.value * field.dataset.price);
+    }
+    form.querySelector("[data-sum]").textContent = money(sum);
+    const progress = form.querySelector("progress");
+    if (!progress) return;
+    progress.value = sum;
+    form.querySelector("[data-progress]").textContent = `${Math.floor(100 * progress.position)}%`;
+  });
+}
+
 const importing = document.getElementById("import");
 if (importing) {
-  const { file, kind } = importing.elements;
-  const forget = () => document.getElementById("outcome").replaceChildren();
+  const field = importing.elements.files;
+  const held = new Map();
+  // New files join the earlier ones. One with a known name takes that one's place, and so keeps its options.
+  const add = (files) => {
+    for (const file of files) held.set(file.name, file);
+    const together = new DataTransfer();
+    held.forEach((file) => together.items.add(file));
+    field.files = together.files;
+  };
   // What is confirmed must be what was checked.
-  importing.addEventListener("input", () => document.getElementById("confirm")?.remove());
-  importing.addEventListener("htmx:beforeSend", () => document.getElementById("confirm")?.remove());
-  for (const control of [file, kind]) control.addEventListener("input", forget);
+  const withdraw = () => document.getElementById("confirm")?.remove();
+  importing.addEventListener("input", withdraw);
+  importing.addEventListener("htmx:beforeSend", withdraw);
+  field.addEventListener("input", () => add([...field.files]));
   importing.addEventListener("htmx:confirm", (event) => {
-    if (event.target === importing && !file.files.length) event.preventDefault();
+    if (event.target === importing && !field.files.length) event.preventDefault();
   });
   // Without this, choosing the same file again after correcting it would go unnoticed.
-  file.addEventListener("click", () => {
-    file.value = "";
-    forget();
-  });
+  field.addEventListener("click", () => (field.value = ""));
+  field.addEventListener("cancel", () => add([]));
   // On a slow line, a file can be chosen before the scripts are there.
-  const check = () => file.dispatchEvent(new Event("input", { bubbles: true }));
-  if (file.files.length) window.addEventListener("load", check);
+  const check = () => field.dispatchEvent(new Event("input", { bubbles: true }));
+  if (field.files.length) window.addEventListener("load", check);
   document.addEventListener("dragover", (event) => event.preventDefault());
   document.addEventListener("drop", (event) => {
     event.preventDefault();
-    if (event.dataTransfer.files.length !== 1) return;
-    file.files = event.dataTransfer.files;
+    if (!event.dataTransfer.files.length || document.querySelector("[data-stored]")) return;
+    add(event.dataTransfer.files);
     check();
   });
 }
 
 document.querySelector("[aria-invalid]")?.focus();
+all("nav [aria-current]").forEach((link) => (link.parentElement.scrollLeft = link.offsetLeft - link.parentElement.offsetLeft - 60));

@@ -1,10 +1,11 @@
 """The answer to a snapshot."""
 
 from datetime import date, datetime
-from typing import Literal
+from typing import Any, Literal
 
+from app.inventory.decisions.summary import summary_of
 from app.inventory.fields import Figure, Model
-from app.inventory.results import Notice
+from app.inventory.results import Notice, tidy
 
 
 class RegularAction(Model):
@@ -85,5 +86,27 @@ class Decision(Model):
     """When a regular order placed at the next review would arrive."""
     forecast: ForecastUsed | None = None
     """Given when the decision followed a forecast."""
+    summary: str = ""
+    """What to do and why, in a buyer's words. Days count from `as_of`."""
     reason: str
+    """The arithmetic behind it."""
     warnings: list[Notice]
+
+    def model_post_init(self, context: Any) -> None:
+        if not self.summary:
+            # The model is frozen, and a copy would slow down every decision.
+            self.__dict__["summary"] = summary_of(self)
+
+    @property
+    def on_order(self) -> float:
+        return tidy(self.inventory_position - self.inventory_level + self.customer_demand)
+
+
+def summary_in(document: dict[str, Any]) -> str:
+    """Of a stored decision, which may be from before there were summaries."""
+    return document.get("summary") or Decision(**document).summary
+
+
+def explained(document: dict[str, Any]) -> str:
+    """A stored decision's summary and then its arithmetic, for a place that has room for one text."""
+    return f"{summary_in(document)} {document['reason']}"

@@ -1,7 +1,7 @@
 """A forecast period by period, with the ranges that demand is likely to fall in."""
 
 import math
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from app.inventory.demand.distributions import BAND
 from app.inventory.demand.quantiles import quantile_at
 from app.inventory.fields import Model
 from app.inventory.formulas.compiled import kernels
+from app.inventory.history.stretches import Stretch
 from app.inventory.item import Item
 from app.inventory.timeline import curve_from, first_days, midnight
 
@@ -47,6 +48,26 @@ def intervals_of(item: Item) -> list[Interval]:
         found.append(
             Interval(start=day, mean=mean, low=low, high=high, total_low=total_low, total_high=total_high)
         )
+    return found
+
+
+def stretches_ahead(item: Item, start: date, days: int, count: int) -> list[Stretch]:
+    """The demand to come, in stretches like those of a history. None goes past the forecast's end."""
+    curve, found = curve_from(item, midnight(start)), []
+    for number in range(count):
+        begin, end = (edge * days * item.day for edge in (number, number + 1))
+        if item.forecast and end > curve.times[-2] + 1e-9:
+            break
+        if item.forecast:
+            mean, (low, high) = (
+                kernels().expected(curve, begin, end),
+                band_of(_further_off(curve, begin), begin, end),
+            )
+        else:
+            demand = item.demand.over(end - begin)
+            mean, (low, high) = demand.mean, demand.band()
+        first = start + timedelta(days=number * days)
+        found.append(Stretch(start=first, days=days, total=0, expected=mean, low=low, high=high))
     return found
 
 

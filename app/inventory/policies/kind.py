@@ -108,10 +108,8 @@ class Situation(NamedTuple):
     policy: Policy
 
     def span(self, time: float) -> str:
-        amount, unit = figure(time), self.item.time_unit
         days = figure(time / self.item.day, 3)
-        in_days = f" ({days} day{'' if days == '1' else 's'})" if unit != "day" and time % 1 else ""
-        return f"{amount} {unit}{'' if amount == '1' else 's'}{in_days}"
+        return f"{days} day{'' if days == '1' else 's'}"
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,8 @@ def _explain(seen: Situation) -> str:
     lost = lost_until(min(wait, terms.buffer_lead_time), terms, state)[0]
     gone = f", of which {figure(lost)} are lost before a transfer could come," if lost else ""
     return (
-        f"{sentence}; the {seen.span(wait)} to the next delivery take {figure(terms.mean * wait)} units"
+        f"{sentence}; the next delivery is in {seen.span(wait)}, and {figure(terms.mean * wait)} units are "
+        "needed until then"
         f"{gone} and the buffer holds {figure(state.buffer_on_hand)}"
     )
 

@@ -93,7 +93,7 @@ def _explain(seen: Situation) -> str:
         return f"{sentence}, which is not below the run-out level {figure(floor)}"
     sentence = f"{sentence}, which is {figure(floor - lowest)} below the run-out level {figure(floor)}"
     return (
-        f"{sentence}, and stays below for {seen.span(below)} against {figure(time_limit)} allowed"
+        f"{sentence}, and stays below for {seen.span(below)} against {seen.span(time_limit)} allowed"
         if time_limit
         else sentence
     )

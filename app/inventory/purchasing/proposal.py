@@ -31,6 +31,8 @@ class ProposedLine(Model):
     expected_at: datetime
     top_up: bool = False
     """All or part of it is bought early, to reach the supplier's minimum."""
+    summary: str = ""
+    """That of the item's own decision."""
     reason: str
     decision_id: int
     """Send it with the order's line, to be told if the advice changes meanwhile."""
@@ -181,6 +183,7 @@ def _with_extra(line: ProposedLine | None, prospect: Prospect, extra: float) -> 
         supplier_sku=item.regular.supplier_sku,
         advised_quantity=0,
         expected_at=timetable.arrival(timetable.placed(decision.as_of)),
+        summary=decision.summary,
         reason=reason,
         decision_id=prospect.decision_id,
         as_of=decision.as_of,

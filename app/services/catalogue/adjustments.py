@@ -158,3 +158,11 @@ async def list_adjustments(
         return await paging.fetch(
             partial(adjustments.page, connection, sku=sku, group=group), {"id": int}, _stored
         )
+
+
+async def adjustments_of(database: AsyncEngine, key: Key) -> list[StoredAdjustment]:
+    """The item's own, and those of its group."""
+    async with database.connect() as connection:
+        state = existing(await items.find(connection, key), key)
+        rows = (await changes_for(connection, [state])).get(state.id, [])
+    return list(map(_stored, rows))

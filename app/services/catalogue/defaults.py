@@ -33,6 +33,8 @@ class Defaults(Model):
     """Of one regular order."""
     review_period_days: Annotated[float, Field(strict=True, ge=0.01, le=3650)] | None = None
     """How often stock is checked: 1 for a nightly sync. Each item gets it in its own time unit."""
+    currency: Annotated[str, Field(pattern="^[A-Z]{3}$")] | None = None
+    """That of all prices, such as EUR. Pages and order documents show it. Nothing is converted."""
 
 
 class Filled(NamedTuple):
@@ -94,21 +96,29 @@ class SetDefaults(Defaults, Task):
             await self.require_turn(connection)
         async with writing_in_bulk(database, in_several_batches=True) as connection:
             await self.require_turn(connection)
-            keys, changed = await items.keys(connection, None, None), 0
-            meter.spend(_OPERATIONS_PER_ITEM * len(keys))
-            await saved.set_defaults(connection, self.model_dump(mode="json", exclude_none=True))
-            for start in range(0, len(keys), _BATCH):
-                changed += await self._apply(connection, keys[start : start + _BATCH], meter)
-                meter.report(start / len(keys))
-            result = AppliedDefaults(**dict(self), items_changed=changed)
+            result = AppliedDefaults(
+                **dict(self), items_changed=await apply_defaults(connection, self, meter)
+            )
             await self.end_with(connection, result)
         return result
 
-    async def _apply(self, connection: AsyncConnection, keys: list[Key], meter: work.Meter) -> int:
-        states = [state for state in (await items.lock_all(connection, keys)).values() if not state.deleted]
-        results = [(state, filled(state.document, state.defaulted, self)) for state in states]
-        differing = [(state, new.document) for state, new in results if new.document != state.document]
-        drafts = in_thread(lambda: [(state, Draft.model_validate(new)) for state, new in differing], meter)
-        await store_versions(connection, await keeping_alive(connection, drafts))
-        await remember_defaulted(connection, [(state, new.defaulted) for state, new in results])
-        return len(differing)
+
+async def apply_defaults(connection: AsyncConnection, defaults: Defaults, meter: work.Meter) -> int:
+    """For a bulk writer that runs alone. Gives the number of items that change."""
+    keys, changed = await items.keys(connection, None, None), 0
+    meter.spend(_OPERATIONS_PER_ITEM * len(keys))
+    await saved.set_defaults(connection, defaults.model_dump(mode="json", exclude_none=True))
+    for start in range(0, len(keys), _BATCH):
+        changed += await _apply(connection, defaults, keys[start : start + _BATCH], meter)
+        meter.report(start / len(keys))
+    return changed
+
+
+async def _apply(connection: AsyncConnection, defaults: Defaults, keys: list[Key], meter: work.Meter) -> int:
+    states = [state for state in (await items.lock_all(connection, keys)).values() if not state.deleted]
+    results = [(state, filled(state.document, state.defaulted, defaults)) for state in states]
+    differing = [(state, new.document) for state, new in results if new.document != state.document]
+    drafts = in_thread(lambda: [(state, Draft.model_validate(new)) for state, new in differing], meter)
+    await store_versions(connection, await keeping_alive(connection, drafts))
+    await remember_defaulted(connection, [(state, new.defaulted) for state, new in results])
+    return len(differing)

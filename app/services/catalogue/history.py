@@ -1,12 +1,14 @@
 """An item's stored demand history."""
 
 from datetime import date
+from typing import NamedTuple
 
 from sqlalchemy.ext.asyncio import AsyncEngine
 
 from app.inventory import work
 from app.inventory.errors import InputError
 from app.inventory.fields import Figure, Model
+from app.inventory.forecasting.intervals import stretches_ahead
 from app.inventory.history.record import History, date_of
 from app.inventory.history.stretches import Stretch, stretches
 from app.inventory.moments import Day
@@ -68,8 +70,28 @@ async def get_history(database: AsyncEngine, key: Key) -> StoredHistory:
     )
 
 
-async def get_stretches(database: AsyncEngine, key: Key) -> list[Stretch]:
-    """The history in bars, each beside what the item's demand description expects."""
-    state, history = await with_history(database, key)
+class PastAndFuture(NamedTuple):
+    past: list[Stretch]
+    """Beside what the item's steady demand expects of each, unless it has a forecast."""
+    ahead: list[Stretch]
+    has_forecast: bool
+
+
+async def get_stretches(database: AsyncEngine, key: Key, today: date) -> PastAndFuture:
+    """The history in bars, and the demand to come in stretches of the same length."""
+    state, history = await _stored(database, key)
     item = item_in(state) if "demand" in state.document or state.forecast else None
-    return await in_thread(lambda: stretches(history, item), work.Meter(DECISION_OPERATIONS))
+
+    def calculation() -> PastAndFuture:
+        has_forecast = bool(item and item.forecast)
+        past = stretches(history, None if has_forecast else item) if history else []
+        days = max((one.days for one in past[-3:]), default=7)
+        ahead = stretches_ahead(item, today, days, (365 if has_forecast else 91) // days) if item else []
+        return PastAndFuture(past, ahead, has_forecast)
+
+    return await in_thread(calculation, work.Meter(DECISION_OPERATIONS))
+
+
+async def any_history(database: AsyncEngine) -> bool:
+    async with database.connect() as connection:
+        return await histories.any_stored(connection)

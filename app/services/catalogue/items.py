@@ -12,7 +12,7 @@ from app.services.catalogue.records import Draft, StoredItem, document_of, exist
 from app.services.catalogue.versions import store_versions
 from app.services.paging import Page, Paging
 from app.services.preconditions import UNCONDITIONAL, Precondition
-from app.storage import adjustments, decisions, deliveries, histories, items, purchase_orders, snapshots
+from app.storage import adjustments, deliveries, histories, items, listing, purchase_orders, snapshots
 from app.storage.items import ItemState, Key
 from app.storage.writing import writing
 
@@ -72,7 +72,7 @@ async def delete_item(database: AsyncEngine, key: Key, condition: Precondition =
             policy_withdrawn=False,
             forecast_version=0,
         )
-        await decisions.withdraw_current(connection, [state.id])
+        await listing.withdraw_current(connection, [state.id])
         await snapshots.drop_waiting(connection, [state.id])
         await histories.forget(connection, state.id)
         await adjustments.forget(connection, state.id)

@@ -1,10 +1,18 @@
 """An item's active policy and its earlier versions."""
 
+from contextlib import suppress
 from functools import partial
 
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
+from app.inventory import work
+from app.inventory.errors import InputError
+from app.inventory.planning.evaluation import require_costs
+from app.inventory.planning.practice import quick_figures
 from app.inventory.policies.kind import Policy
+from app.inventory.policies.options import RunOptions
+from app.inventory.policies.registry import KINDS
+from app.inventory.results import Performance
 from app.services.catalogue.records import (
     ActivePolicy,
     Draft,
@@ -12,10 +20,12 @@ from app.services.catalogue.records import (
     PolicyVersion,
     active_policy,
     existing,
+    item_in,
     policy_from,
     policy_version,
 )
 from app.services.catalogue.versions import Choice, activate_policies
+from app.services.compute import DECISION_OPERATIONS, in_thread
 from app.services.errors import ConflictError, NotFoundError
 from app.services.paging import Page, Paging
 from app.services.preconditions import UNCONDITIONAL, Precondition
@@ -46,6 +56,29 @@ async def put_policy(
         active = await policies.active(connection, item)
         condition.check(policy_version(active, item).etag if active else None)
         return await activate(connection, item, policy, Origin(method="manual"))
+
+
+async def put_typed_policy(database: AsyncEngine, key: Key, policy: Policy) -> PolicyVersion:
+    """With what it is expected to do, where the item has all that this takes."""
+    async with database.connect() as connection:
+        seen = existing(await items.find(connection, key), key)
+
+    def figures() -> Performance | None:
+        with suppress(InputError):
+            item = item_in(seen)
+            require_costs(KINDS[policy.kind], item)
+            KINDS[policy.kind].check(item, policy)
+            found = (
+                quick_figures(item, policy, RunOptions()) if item.demand.mean and not item.forecast else None
+            )
+            return found[0] if found else None
+        return None
+
+    performance = await in_thread(figures, work.Meter(DECISION_OPERATIONS))
+    async with writing(database) as connection:
+        item = existing(await items.lock(connection, key), key)
+        origin = Origin(method="manual", performance=performance if item.version == seen.version else None)
+        return await activate(connection, item, policy, origin)
 
 
 async def restore_policy(database: AsyncEngine, key: Key, version: int) -> PolicyVersion:

@@ -14,7 +14,7 @@ from app.inventory.item import Item
 from app.inventory.policies.kind import Policy
 from app.services.catalogue.records import Origin, document_of, policy_from
 from app.services.decisions.posting import decide_states
-from app.storage import decisions, items, policies
+from app.storage import items, listing, policies
 from app.storage.items import ItemState, PolicyRecord
 
 
@@ -70,7 +70,7 @@ async def withdraw_policies(connection: AsyncConnection, states: Sequence[ItemSt
     """Leave the items without a policy, and so without a decision."""
     changed = [replace(state, policy_version=None, policy=None, policy_withdrawn=True) for state in states]
     await _point_at_policies(connection, changed)
-    await decisions.withdraw_current(connection, [state.id for state in states])
+    await listing.withdraw_current(connection, [state.id for state in states])
     return changed
 
 

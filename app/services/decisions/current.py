@@ -10,11 +10,10 @@ from app.inventory import work
 from app.inventory.decisions.projection import Projection, project
 from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.errors import InputError
-from app.inventory.purchasing.lines import with_lines
 from app.services.catalogue.records import existing, item_to_decide, policy_from
 from app.services.compute import DECISION_OPERATIONS, each, in_thread
 from app.services.decisions.deciding import decision_for
-from app.services.decisions.recorded import lines_of
+from app.services.decisions.recorded import with_recorded
 from app.services.decisions.records import StoredDecision, stored_decision
 from app.services.errors import ConflictError, NotFoundError
 from app.services.paging import Page, Paging
@@ -23,7 +22,6 @@ from app.storage.bulk import Row
 from app.storage.database import without_transaction
 from app.storage.decisions import Selection
 from app.storage.items import ItemState, Key
-from app.storage.tables import URGENCY
 
 T = TypeVar("T")
 
@@ -56,7 +54,7 @@ async def current_page(
     connection: AsyncConnection, selection: Selection, paging: Paging, view: Callable[[Row], T]
 ) -> Page[T]:
     query = partial(decisions.current_page, connection, selection=selection)
-    return await paging.fetch(query, dict.fromkeys(URGENCY, int), view)
+    return await paging.fetch(query, selection.sort_key, view)
 
 
 async def list_current(database: AsyncEngine, selection: Selection, paging: Paging) -> Page[StoredDecision]:
@@ -77,6 +75,6 @@ async def projection_of(state: ItemState) -> Projection:
     inputs = (
         item_to_decide(state),
         policy_from(state.policy.document),
-        with_lines(Snapshot.model_validate(state.snapshot.document), lines_of(state)).snapshot,
+        with_recorded(state),
     )
     return await in_thread(lambda: project(*inputs), work.Meter(DECISION_OPERATIONS))

@@ -16,9 +16,10 @@ from app.services.compute import each
 from app.services.decisions.deciding import Verdict, decision_for, verdict_on
 from app.services.decisions.recorded import for_new_snapshot, for_older_snapshot
 from app.services.decisions.results import Decided, Refused, Result, Undecided
-from app.storage import decisions, items, purchase_orders, snapshots
+from app.storage import decisions, items, listing, purchase_orders, snapshots
 from app.storage.bulk import Row
 from app.storage.items import ItemState, Key
+from app.storage.listing import Listed
 from app.storage.writing import keeping_alive
 
 __all__ = ["Posting", "decide_again", "decide_states", "decision_for", "post", "post_files"]
@@ -178,7 +179,7 @@ async def _store(
     await purchase_orders.store_lines(
         connection, [row for one in current for row in batch.lines.get(one.state.id, ())]
     )
-    await _make_current(connection, current)
+    await _make_current(connection, current, batch)
     return results
 
 
@@ -210,14 +211,20 @@ def _move(
     }
 
 
-async def _make_current(connection: AsyncConnection, results: Sequence[Decided | Undecided]) -> None:
+async def _make_current(
+    connection: AsyncConnection, results: Sequence[Decided | Undecided], batch: _Batch
+) -> None:
     await snapshots.drop_waiting(connection, [one.state.id for one in results if one.state.snapshot is None])
-    await decisions.make_current(
+    await listing.make_current(
         connection,
-        [(one.state, one.decision_id, one.decision) for one in results if isinstance(one, Decided)],
+        [
+            Listed(one.state, one.decision_id, one.decision, batch.postings[one.state.id].snapshot.on_hand)
+            for one in results
+            if isinstance(one, Decided)
+        ],
     )
     # Master data may rightly drop a source that the policy needs. The old advice must not stand then.
-    await decisions.withdraw_current(
+    await listing.withdraw_current(
         connection, [one.state.id for one in results if isinstance(one, Undecided)]
     )
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from app.inventory.decisions.snapshot import OpenOrder, Snapshot
 from app.inventory.item import DAYS
-from app.inventory.purchasing.lines import Line
+from app.inventory.purchasing.lines import Line, with_lines
 from app.inventory.purchasing.matching import followed
 from app.storage.items import ItemState
 
@@ -15,6 +15,12 @@ _SHORTEST_MEMORY_DAYS = 14
 
 def lines_of(state: ItemState) -> list[Line]:
     return [Line.model_validate(document) for document in state.lines or ()]
+
+
+def with_recorded(state: ItemState) -> Snapshot:
+    """The item's current snapshot, with every order that counts."""
+    assert state.snapshot is not None
+    return with_lines(Snapshot.model_validate(state.snapshot.document), lines_of(state)).snapshot
 
 
 def _document(line: Line) -> dict[str, Any]:

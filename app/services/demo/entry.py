@@ -6,12 +6,16 @@ from typing import Any
 
 from app.inventory.history.record import History
 
+FORECAST = "time_phased"
+EXAMPLES = "examples"
+"""The group of the items that are no part of the demo's business."""
+
 
 @dataclass(frozen=True)
 class Entry:
     item: dict[str, Any]
     kind: str | None
-    """The policy kind to solve for. None leaves the item without policy and stock."""
+    """The policy kind to solve for. None leaves the item without a policy, and a plan finds `FORECAST`."""
     on_hand: float = 0
     orders: list[tuple[float, float]] = field(default_factory=list)
     """Quantity, and days until it is due. Stock and orders are made up."""
@@ -31,5 +35,6 @@ class Entry:
     cancels: bool = False
     """Its open orders were cancelled in Restock at the first report."""
     history: History | None = None
+    """With one, the item also gets half a year of counts and deliveries."""
     later: dict[str, Any] = field(default_factory=dict)
     """Changes to the item after its policy is made, which leave that stale."""

@@ -1,4 +1,4 @@
-"""A made-up workshop supplier, whose items between them show every action and warning of a decision."""
+"""A made-up supplier of workshops, with three years of sales."""
 
 from dataclasses import replace
 from datetime import date
@@ -7,17 +7,22 @@ from typing import Any
 import numpy as np
 
 from app.inventory.history.record import History, day_of
-from app.inventory.policies import examples
-from app.services.demo.entry import Entry
+from app.services.demo.entry import FORECAST, Entry
 from app.storage.items import Key
 
-_HISTORY_DAYS = 546
-_GROUPS = {"HYD": "hydraulics", "BRG": "bearings", "ELC": "electrical", "CON": "consumables"}
-_SELLERS = {"HYD": "Fluid Works", "BRG": "Roller Supply", "ELC": "Circuit Trade", "CON": "Workshop Direct"}
-SUPPLIERS = {
-    "Roller Supply": {"min_order_value": 2500, "order_cost": 40},
-    "Workshop Direct": {"min_order_value": 300},
+CURRENCY = "EUR"
+SEASONAL = "seasonal"
+SUPPLIERS: dict[str, dict[str, Any]] = {
+    "Fluid Works": {"email": "orders@fluid-works.example", "min_order_value": 500},
+    "Roller Supply": {"email": "sales@roller-supply.example", "min_order_value": 2500, "order_cost": 40},
+    "Circuit Trade": {"email": "orders@circuit-trade.example"},
+    "Workshop Direct": {"email": "shop@workshop-direct.example", "min_order_value": 300},
+    "Four Seasons Trading": {"email": "orders@four-seasons.example", "calendar": {"country": "DE"}},
+    "Overnight Parts": {"email": "desk@overnight-parts.example"},
 }
+_HISTORY_DAYS = 3 * 365
+_GROUPS = {"HYD": "hydraulics", "BRG": "bearings", "ELC": "electrical", "CON": "consumables", "SEA": SEASONAL}
+_SELLERS = dict(zip(_GROUPS, SUPPLIERS, strict=False))
 _PLAIN, _RUN_OUT = "rq", "rq_run_out"
 
 # SKU, name, units a day, order sizes, lead time, price, policy kind, on hand, open orders
@@ -51,10 +56,21 @@ _PARTS: list[tuple[str, str, float, list[int], int, float, str, float, list[tupl
 ]
 
 
-def _part(sku: str, name: str, rate: float, sizes: list[int], lead_time: int, price: float) -> dict[str, Any]:
+# SKU, name, units a day, order sizes, lead time, price, on hand, the day of the year at its peak
+_SEASONAL: list[tuple[str, str, float, list[int], int, float, float, int]] = [
+    ("SEA-0010", "Antifreeze, 5 l", 9.0, [1, 2, 4], 14, 13.4, 260, 350),
+    ("SEA-0024", "Starter battery, 74 Ah", 3.0, [1, 2], 21, 78.0, 190, 15),
+    ("SEA-0031", "Winter diesel additive, 1 l", 7.0, [1, 2, 6], 10, 7.9, 330, 5),
+    ("SEA-0102", "Cabinet fan filter", 6.0, [1, 2, 4], 18, 5.6, 210, 200),
+    ("SEA-0115", "Refrigerant oil, 250 ml", 4.0, [1, 2], 14, 11.8, 150, 180),
+    ("SEA-0140", "Mower blade, 46 cm", 5.0, [1, 2], 28, 16.5, 240, 120),
+]
+
+
+def part(sku: str, name: str, rate: float, sizes: list[int], lead_time: int, price: float) -> dict[str, Any]:
     lumps = {"distribution": "compound_poisson", "size_weights": dict.fromkeys(sizes, 1)}
     return {
-        "description": f"{name} (generated)",
+        "description": name,
         "group": _GROUPS[sku[:3]],
         "demand": {"mean": rate, **({"distribution": "poisson"} if sizes == [1] else lumps)},
         "regular": {
@@ -71,61 +87,63 @@ def _part(sku: str, name: str, rate: float, sizes: list[int], lead_time: int, pr
         },
         "holding_rate": 0.25,
         "service": {"target": 0.95},
+        "review_period": 1,
+        "costing": "over_time",
     }
 
 
-def _sales(random: np.random.Generator, rate: float, sizes: list[int], today: date) -> History:
-    count, last = random.poisson(rate * _HISTORY_DAYS / np.mean(sizes)), day_of(today) - 1
-    first = last + 1 - _HISTORY_DAYS
-    days, quantities = random.integers(first, last + 1, count), random.choice(sizes, count)
-    return History.of_entries(days.tolist(), quantities.tolist(), "transactions", first, last)
-
-
-def _changed(entry: Entry, **parts: Any) -> Entry:
-    return replace(entry, item=entry.item | parts)
+def _sales(
+    random: np.random.Generator,
+    rate: float,
+    sizes: list[int],
+    today: date,
+    peak: int | None = None,
+    until: int = 0,
+) -> History:
+    """Nothing is sold in the last `until` days."""
+    last = day_of(today) - 1
+    days = np.arange(last + 1 - _HISTORY_DAYS, last + 1)
+    season = 1.0 if peak is None else np.exp(0.9 * np.cos(2 * np.pi * (days - peak) / 365.25)) / 1.213
+    lines = np.repeat(days, random.poisson(rate / np.mean(sizes) * season * (days <= last - until)))
+    quantities = random.choice(sizes, len(lines))
+    return History.of_entries(lines.tolist(), quantities.tolist(), "transactions", int(days[0]), last)
 
 
 def generated(today: date) -> dict[Key, Entry]:
     random, parts = np.random.default_rng(1), {}
     for sku, name, rate, sizes, lead_time, price, kind, on_hand, orders in _PARTS:
-        item = _part(sku, name, rate, sizes, lead_time, price)
+        item = part(sku, name, rate, sizes, lead_time, price)
         parts[sku] = Entry(item, kind, on_hand, orders, history=_sales(random, rate, sizes, today))
+    for sku, name, rate, sizes, lead_time, price, on_hand, peak in _SEASONAL:
+        item = part(sku, name, rate, sizes, lead_time, price) | {"demand": None, "emergency": None}
+        parts[sku] = Entry(item, FORECAST, on_hand, history=_sales(random, rate, sizes, today, peak))
 
-    def with_source(sku: str, source: str, **changes: float) -> dict[str, Any]:
-        return {source: parts[sku].item[source] | changes}
+    def with_regular(sku: str, **changes: float) -> Entry:
+        return replace(parts[sku], later={"regular": parts[sku].item["regular"] | changes})
 
+    retired = parts["ELC-2388"]
     parts |= {
         "HYD-1042": replace(
             parts["HYD-1042"], parameters={"reorder_point": 30, "order_quantity": 24, "expedite_level": 4}
         ),
-        "HYD-1377": replace(parts["HYD-1377"], later=with_source("HYD-1377", "regular", lead_time=26)),
-        "ELC-2210": replace(parts["ELC-2210"], later=with_source("ELC-2210", "regular", unit_cost=131)),
-        "HYD-1420": _changed(parts["HYD-1420"], **with_source("HYD-1420", "emergency", capacity=30)),
-        "BRG-2215": replace(parts["BRG-2215"], later=with_source("BRG-2215", "emergency", unit_cost=0)),
-        "ELC-2304": _changed(parts["ELC-2304"], demand={"distribution": "normal", "mean": 0.25, "sd": 0.9}),
-        "ELC-2388": _changed(parts["ELC-2388"], status="phase_out"),
+        "HYD-1377": with_regular("HYD-1377", lead_time=26),
+        "ELC-2210": with_regular("ELC-2210", unit_cost=131),
+        "ELC-2388": replace(
+            retired,
+            item=retired.item | {"status": "phase_out"},
+            history=_sales(random, 0.12, [1], today, until=450),
+        ),
         "ELC-2001": replace(parts["ELC-2001"], age_days=6),
-        "CON-0125": replace(parts["CON-0125"], earlier_days=(21, 14, 7)),
         "CON-0110": replace(parts["CON-0110"], earlier_days=(5,), recorded=120),
-        "CON-0204": replace(parts["CON-0204"], earlier_days=(5,), orders=[(500, 10)], cancels=True),
-        "BRG-7001": replace(parts["BRG-7001"], promised=[(30, 6)], reserved=30),
         "HYD-1215": replace(parts["HYD-1215"], promised=[(110, 12)]),
-        "CON-0160": replace(parts["CON-0160"], age_days=9),
-    }
-    wire = {"description": "Welding wire, kg (generated)", "group": "consumables"}
-    belt = _part("BRG", "V-belt SPA 1250", 0, [1], 0, 7.8) | {
-        "time_unit": "week",
-        "demand": {"distribution": "empirical", "weights": {0: 9, 2: 18, 4: 15, 8: 10}},
-        "regular": {"lead_time": 2.5, "unit_cost": 7.8, "order_cost": 15},
+        "ELC-2500": Entry(
+            part("ELC", "Light curtain, 600 mm", 0, [1], 40, 520) | {"demand": None},
+            None,
+            3,
+            history=_sales(random, 0.15, [1], today),
+        ),
     }
     return {
         **{Key(sku, "north" if sku.startswith("CON") else "main"): entry for sku, entry in parts.items()},
         Key("BRG-6204", "north"): replace(parts["BRG-6204"], on_hand=520),
-        Key("BRG-8120"): Entry(belt, _PLAIN, 31),
-        Key("CON-0310", "north"): Entry(examples.WEEKLY_REVIEW | wire, "periodic_emergency", 612.5),
-        Key("ELC-2500"): Entry(
-            _part("ELC", "Light curtain", 0, [1], 40, 520) | {"demand": None},
-            None,
-            history=_sales(random, 0.15, [1], today),
-        ),
     }

@@ -10,6 +10,7 @@ from typing import IO, Any, NamedTuple
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from app.files.exports import Format, Workbook, writer
+from app.inventory.decisions.decision import explained
 from app.inventory.errors import InputError
 from app.inventory.item import SOURCES
 from app.inventory.policies.registry import KINDS
@@ -22,10 +23,10 @@ from app.storage import decisions, policies
 from app.storage.bulk import Row
 from app.storage.decisions import Selection
 from app.storage.proposals import ProposalSelection
-from app.storage.tables import URGENCY
 from app.storage.writing import keeping_alive
 
 _PAGE = 2000
+_DECIMALS = {"stockout_": 3, "extra_cost": 2, "expected_cost": 4, "expected_fill": 4, "expected_average": 2}
 _Query = Callable[[AsyncConnection, Sequence[Any] | None, int], Awaitable[Sequence[Row]]]
 _Columns = dict[str, Callable[[Row], Any]]
 
@@ -37,7 +38,8 @@ class _Layout(NamedTuple):
 
     @classmethod
     def of(cls, columns: _Columns) -> "_Layout":
-        return cls(list(columns), lambda row: [read(row) for read in columns.values()])
+        readers = list(_rounded(columns).values())
+        return cls(list(columns), lambda row: [read(row) for read in readers])
 
 
 def _at(*path: str) -> Callable[[Row], Any]:
@@ -58,12 +60,23 @@ def _codes(column: str) -> Callable[[Row], str]:
     return lambda row: " ".join(warning["code"] for warning in getattr(row, column)["warnings"])
 
 
-def _value(source: str, row: Row) -> float | None:
+def _priced(source: str, name: str, row: Row) -> float | None:
     advice = row.document[source]
     if advice["action"] != "order":
         return None
-    terms = SOURCES[source].model_validate(getattr(row, source))
-    return priced(terms, advice["quantity"])["value"]
+    return priced(SOURCES[source].model_validate(getattr(row, source)), advice["quantity"])[name]
+
+
+def _rounded(columns: _Columns) -> _Columns:
+    """Estimates lose the digits that mean nothing. Quantities, prices and parameters stay whole."""
+
+    def rounding(read: Callable[[Row], Any], decimals: int) -> Callable[[Row], Any]:
+        return lambda row: value if (value := read(row)) is None else round(value, decimals)
+
+    return {
+        name: next((rounding(read, places) for part, places in _DECIMALS.items() if part in name), read)
+        for name, read in columns.items()
+    }
 
 
 _DECISIONS: _Columns = {
@@ -78,7 +91,7 @@ _DECISIONS: _Columns = {
         f"stockout_{name}": _at("document", "stockout_probability", name)
         for name in ("without_emergency", "with_emergency")
     },
-    "reason": _at("document", "reason"),
+    "reason": lambda row: explained(row.document),
     "warnings": _codes("document"),
     "as_of": _at("document", "as_of"),
     "decision_id": _at("id"),
@@ -91,9 +104,14 @@ _DECISIONS: _Columns = {
     **{
         f"{source}_{name}": read
         for source in ("regular", "emergency")
-        for name, read in (("supplier", _at(source, "supplier")), ("value", partial(_value, source)))
+        for name, read in (
+            ("supplier", _at(source, "supplier")),
+            ("value", partial(_priced, source, "value")),
+        )
     },
     "regular_order_on": _at("document", "regular", "order_on"),
+    **{f"{source}_unit_cost": partial(_priced, source, "unit_cost") for source in ("regular", "emergency")},
+    **{name: _at(name) for name in ("on_hand", "on_order")},
 }
 
 
@@ -171,7 +189,9 @@ async def export_decisions(
 ) -> IO[bytes]:
     """A workbook also gets a sheet for each supplier of `by_supplier`."""
     query = partial(decisions.current_page, selection=selection, with_sources=True)
-    return await _export(database, query, URGENCY, _Layout.of(_DECISIONS), kind, zone, by_supplier)
+    return await _export(
+        database, query, list(selection.sort_key), _Layout.of(_DECISIONS), kind, zone, by_supplier
+    )
 
 
 async def count_decisions(database: AsyncEngine, selection: Selection) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, TypeVar
 from uuid import UUID
 
-from sqlalchemy.ext.asyncio import AsyncEngine
+from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from app.inventory import work
 from app.inventory.errors import FieldError, InputError
@@ -98,12 +98,16 @@ class CatalogueTask(Task):
         """For each item, its refusal or the fields of its outcome. Other fields are dropped."""
         raise NotImplementedError
 
+    async def keys_in_scope(self, connection: AsyncConnection) -> list[Key]:
+        keys = await items.keys(connection, self.group, self.location)
+        if not keys and (self.group or self.location):
+            raise InputError("group" if self.group else "location", "No stored item matches")
+        return keys
+
     async def plan(self, database: AsyncEngine) -> Sequence[Any]:
         self.check()
         async with database.connect() as connection:
-            keys = await items.keys(connection, self.group, self.location)
-        if not keys and (self.group or self.location):
-            raise InputError("group" if self.group else "location", "No stored item matches")
+            keys = await self.keys_in_scope(connection)
         fewest, most = self.share_sizes
         size = min(most, max(fewest, math.ceil(len(keys) / _FEWEST_SHARES)))
         return [keys[start : start + size] for start in range(0, len(keys), size)] or [[]]

@@ -137,6 +137,12 @@ async def _find(database: AsyncEngine, job_id: UUID) -> Job:
     return _job(row)
 
 
+async def latest_job(database: AsyncEngine, kind: str, group: str | None, location: str | None) -> Job | None:
+    async with database.connect() as connection:
+        job_id = await jobs.latest_in_scope(connection, kind, group, location)
+    return await follow_job(database, job_id) if job_id else None
+
+
 async def request_of(database: AsyncEngine, job: Job, kind: str) -> dict[str, Any]:
     if job.type != kind:
         raise NotFoundError(f"The job {job.id} is no {kind}.")

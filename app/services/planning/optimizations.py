@@ -13,6 +13,7 @@ from app.inventory.fields import Model
 from app.inventory.item import Item
 from app.inventory.planning.answers import Solution
 from app.inventory.planning.cadence import matched, of_cadence
+from app.inventory.planning.effects import Comparison, compared
 from app.inventory.planning.evaluation import require_costs
 from app.inventory.planning.practice import reviewed_every
 from app.inventory.planning.recommendation.answers import Recommendation, RecommendOptions
@@ -207,7 +208,7 @@ class OptimizeItem(Optimization, Task):
         return await self.apply(database, Key(self.sku, self.location), meter)
 
 
-class Outcome(ItemOutcome):
+class Outcome(Comparison, ItemOutcome):
     policy: AnyPolicy | None = None
     performance: Performance | None = None
     method: str | None = None
@@ -216,6 +217,9 @@ class Outcome(ItemOutcome):
     saving_against_active: float | None = None
     matched_review_period: float | None = None
     activated: bool = False
+    item_version: int | None = None
+    compared_policy_version: int | None = None
+    """With `compare`: that of the policy behind `before`."""
 
 
 class Outcomes(Tally):
@@ -229,6 +233,15 @@ class OptimizeCatalogue(Optimization, CatalogueTask):
     counted = "activated"
     result_in_pieces = True
 
+    compare: bool = False
+    """Give what each item's active policy and its new one are expected to do. This takes longer."""
+    only_without_policy: bool = False
+
+    async def keys_in_scope(self, connection: AsyncConnection) -> list[Key]:
+        keys = await super().keys_in_scope(connection)
+        lacking = await items.without_policy(connection) if self.only_without_policy else None
+        return keys if lacking is None else [key for key in keys if key in lacking]
+
     def check(self) -> None:
         self.settings()
 
@@ -239,10 +252,21 @@ class OptimizeCatalogue(Optimization, CatalogueTask):
     async def for_items(
         self, database: AsyncEngine, keys: Sequence[Key], meter: work.Meter
     ) -> Sequence[dict[str, Any] | Exception]:
-        found = await self.apply_to(database, keys, meter)
-        return [one if isinstance(one, Exception) else _outcome(one) for one in found]
+        async with database.connect() as connection:
+            states = await items.states(connection, keys if self.compare else [])
+
+        def outcome(found: StoredSolution | StoredRecommendation | Exception) -> dict[str, Any]:
+            if isinstance(found, Exception):
+                raise found
+            if not (state := states.get(Key(found.sku, found.location))):
+                return _outcome(found)
+            active = policy_from(state.policy.document) if state.policy else None
+            effects = compared(item_in(state), active, found.policy, len(keys))
+            return {**_outcome(found), **dict(effects), "compared_policy_version": state.policy_version}
+
+        return await each_item(outcome, await self.apply_to(database, keys, meter), meter)
 
 
 def _outcome(found: StoredSolution | StoredRecommendation) -> dict[str, Any]:
-    compared = found.active if isinstance(found, Recommendation) else None
-    return {**dict(found), "saving_against_active": compared.saving if compared else None}
+    active = found.active if isinstance(found, Recommendation) else None
+    return {**dict(found), "saving_against_active": active.saving if active else None}

@@ -1,27 +1,29 @@
 """Plan a group of items, and activate a stored group's result."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 from uuid import UUID
 
 from pydantic import Field, model_validator
-from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
+from sqlalchemy.ext.asyncio import AsyncEngine
 
 from app.inventory import work
 from app.inventory.errors import InputError
 from app.inventory.fields import Model, Name, invalid
+from app.inventory.planning.effects import Effect, effect_of
 from app.inventory.planning.portfolio.answers import Allocation, Goal, LeftOut, Member, Portfolio, Standing
 from app.inventory.planning.portfolio.portfolio import check_member, plan_portfolio
-from app.services.catalogue.records import Origin, item_in
+from app.inventory.policies.registry import AnyPolicy
+from app.services.catalogue.records import Origin, item_in, policy_from
 from app.services.compute import in_thread
-from app.services.decisions.posting import decide_again
 from app.services.errors import ConflictError
 from app.services.jobs.queue import get_job
 from app.services.jobs.task import Task
-from app.storage import items, policies
-from app.storage.items import ItemRecord, Key
-from app.storage.writing import writing_in_bulk
+from app.services.planning.activation import PortfolioActivation, Shown, activate_shown
+from app.storage import items
+from app.storage.items import ItemRecord, ItemState, Key
 
+VERY_LOW_FILL_RATE = 0.7
 _BATCH = 1000
 
 
@@ -29,6 +31,9 @@ class PlannedItem(Allocation):
     item_version: int | None = None
     policy_version: int | None = None
     """For a stored item: the versions that the plan was made from."""
+    active_policy: AnyPolicy | None = None
+    active: Effect | None = None
+    """With `compare`: the stored item's active policy, and what that does with the same steady demand."""
 
 
 class PlannedPortfolio(Portfolio):
@@ -47,6 +52,8 @@ class PlanPortfolio(Goal, Task):
     """Instead of `items`, or with `group`: the stored items at this location."""
     standings: dict[Name, Standing] = Field(default_factory=dict, fail_fast=True)
     """For stored items: bounds and weights by SKU."""
+    compare: bool = False
+    """For stored items: also give each one's active policy and its figures."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -73,7 +80,7 @@ class PlanPortfolio(Goal, Task):
             return await in_thread(lambda: _planned(plan_portfolio(self.items or (), self), {}), meter)
         rows: list[ItemRecord] = []
         async with database.connect() as connection:
-            while page := await items.page(
+            while page := await (items.state_page if self.compare else items.page)(
                 connection,
                 self.group,
                 self.location,
@@ -108,9 +115,18 @@ class PlanPortfolio(Goal, Task):
                 else "No stored item matches"
             )
             raise InputError("group" if self.group else "location", reason)
-        versions = {
+        versions: dict[Key, dict[str, Any]] = {
             row.key: {"item_version": row.version, "policy_version": row.policy_version} for row in rows
         }
+        stored = {row.key: row for row in rows}
+        for member in members:
+            row = stored[key := Key(member.sku, member.location)]
+            if isinstance(row, ItemState) and row.policy:
+                policy, steady = (
+                    policy_from(row.policy.document),
+                    member.model_copy(update={"forecast": None}),
+                )
+                versions[key] |= {"active_policy": policy, "active": effect_of(steady, policy, len(members))}
         return _planned(plan_portfolio(members, self, left_out, stored=True), versions)
 
     def combine(self, results: list[Any], job_id: UUID) -> Any:
@@ -125,27 +141,41 @@ def _planned(portfolio: Portfolio, versions: dict[Key, dict[str, Any]]) -> Plann
     return PlannedPortfolio.model_construct(**{**dict(portfolio), "items": planned})
 
 
-def largest_first(result: dict[str, Any], start: int, count: int) -> tuple[PlannedPortfolio, int]:
-    """A job's plan with one page of its items, by stock value, and the number of all."""
-    page = sorted(result["items"], key=lambda one: -one["stock_value"])[start : start + count]
-    return PlannedPortfolio.model_validate(result | {"items": page}), len(result["items"])
+class Side(NamedTuple):
+    service: float
+    stock_value: float
 
 
-class Skipped(Model):
-    # Another model has the same name, so the module is part of this one's published name in OpenAPI.
-    __module__ = "app.services.portfolios"
+class PortfolioPage(NamedTuple):
+    plan: PlannedPortfolio
+    """With one page of its items: those with a very low fill rate first, and then by stock value."""
+    total: int
+    very_low: int
+    compared: int
+    """The items whose active policy has figures."""
+    sides: tuple[Side, Side] | None
+    """Those items under their active policies, and under the plan."""
 
-    sku: str
-    location: str
-    reason: str
 
+def page_of(result: dict[str, Any], start: int, count: int) -> PortfolioPage:
+    def is_low(one: dict[str, Any]) -> bool:
+        return bool(one["performance"]["fill_rate"] < VERY_LOW_FILL_RATE)
 
-class PortfolioActivation(Model):
-    activated: int
-    unchanged: int
-    """Items that had the planned policy already."""
-    changed_meanwhile: list[Skipped]
-    """These keep what they have, so the group's figures no longer hold exactly. Plan again."""
+    planned = result["items"]
+    page = sorted(planned, key=lambda one: (not is_low(one), -one["stock_value"]))[start : start + count]
+    both = [one for one in planned if one.get("active")]
+    weight, sides = sum(one["weight"] for one in both), None
+    if weight:
+        today, after = (
+            Side(
+                sum(one["weight"] * one[part]["fill_rate"] for one in both) / weight,
+                sum((one if part == "performance" else one[part])["stock_value"] for one in both),
+            )
+            for part in ("active", "performance")
+        )
+        sides = today, after
+    plan = PlannedPortfolio.model_validate(result | {"items": page})
+    return PortfolioPage(plan, len(planned), sum(map(is_low, planned)), len(both), sides)
 
 
 async def activate_portfolio(database: AsyncEngine, job_id: UUID) -> PortfolioActivation:
@@ -153,51 +183,14 @@ async def activate_portfolio(database: AsyncEngine, job_id: UUID) -> PortfolioAc
     planned = job.result["items"] if job.type == PlanPortfolio.type and job.result else None
     if not planned or planned[0]["item_version"] is None:
         raise ConflictError("Only the finished plan of a stored group can be activated.")
-    activated, skipped = 0, list[Skipped]()
-    async with writing_in_bulk(database, in_several_batches=True) as connection:
-        for start in range(0, len(planned), _BATCH):
-            batch = {Key(one["sku"], one["location"]): one for one in planned[start : start + _BATCH]}
-            activated += await _activate(connection, batch, job_id, skipped)
-    return PortfolioActivation(
-        activated=activated, unchanged=len(planned) - activated - len(skipped), changed_meanwhile=skipped
-    )
-
-
-async def _activate(
-    connection: AsyncConnection, batch: dict[Key, dict[str, Any]], job_id: UUID, skipped: list[Skipped]
-) -> int:
-    states, ready = await items.lock_all(connection, list(batch)), {}
-    for key, one in batch.items():
-        state = states[key]
-        if state.deleted or state.version != one["item_version"]:
-            skipped.append(
-                Skipped(
-                    **key._asdict(),
-                    reason="The item was deleted." if state.deleted else "The item has changed.",
-                )
-            )
-        elif state.policy and state.policy.document == one["policy"] and not state.has_stale_policy:
-            continue
-        elif state.policy_version != one["policy_version"]:
-            skipped.append(Skipped(**key._asdict(), reason="Its policy has changed."))
-        else:
-            ready[key] = state
-    earlier = await policies.latest_versions(connection, [state.id for state in ready.values()])
-    rows = [
-        {
-            "item_id": state.id,
-            "version": earlier[state.id].latest + 1 if state.id in earlier else 1,
-            "item_version": state.version,
-            "document": batch[key]["policy"],
-            "origin": Origin(
-                method="portfolio", options={"job": str(job_id)}, performance=batch[key]["performance"]
-            ),
-        }
-        for key, state in ready.items()
+    shown = [
+        Shown(
+            Key(one["sku"], one["location"]),
+            one["item_version"],
+            one["policy_version"],
+            one["policy"],
+            Origin(method="portfolio", options={"job": str(job_id)}, performance=one["performance"]),
+        )
+        for one in planned
     ]
-    await policies.add_all(connection, rows)
-    await items.update_all(
-        connection, [{"id": row["item_id"], "policy_version": row["version"]} for row in rows]
-    )
-    await decide_again(connection, [key for key, state in ready.items() if state.snapshot])
-    return len(rows)
+    return await activate_shown(database, shown)

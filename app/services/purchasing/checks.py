@@ -3,6 +3,7 @@
 from datetime import timedelta
 from typing import Any
 
+from app.inventory.decisions.decision import Decision
 from app.inventory.errors import InputError
 from app.inventory.purchasing.minimums import reaches
 from app.inventory.results import Notice, counted, figure, notice
@@ -16,14 +17,18 @@ from app.storage.items import supplier_in
 _NAMED = 3
 
 
+class AdviceChangedError(ConflictError):
+    def __init__(self, changes: str) -> None:
+        super().__init__(
+            f"The advice has changed since you saw it, so nothing was recorded: {changes}. Look again, or "
+            "leave out decision_id to order all the same."
+        )
+        self.changes = changes
+
+
 def advised_in(decision: dict[str, Any], source: str) -> float:
-    return float(decision[source]["quantity"]) if decision[source]["action"] == "order" else 0.0
-
-
-def _on_order(decision: dict[str, Any]) -> float:
-    return float(
-        decision["inventory_position"] - decision["inventory_level"] + decision.get("customer_demand", 0)
-    )
+    part, action = ("emergency", "transfer") if source == "buffer" else (source, "order")
+    return float(decision[part]["quantity"]) if decision[part]["action"] == action else 0.0
 
 
 async def require_standing_advice(edit: OrderEdit, order: OrderToRecord, current: dict[int, Row]) -> None:
@@ -43,7 +48,7 @@ async def require_standing_advice(edit: OrderEdit, order: OrderToRecord, current
             changes.append(f"{line.sku!r} no longer has that decision")
             continue
         before, after = (advised_in(one.document, order.source) for one in (then, now))
-        more = _on_order(now.document) - _on_order(then.document)
+        more = Decision(**now.document).on_order - Decision(**then.document).on_order
         if before != after or (more > 1e-6 and not before):
             ordered = f", and {figure(more, 9)} more are on order" if more > 1e-6 else ""
             changes.append(
@@ -51,10 +56,7 @@ async def require_standing_advice(edit: OrderEdit, order: OrderToRecord, current
                 f"{now.id}){ordered}"
             )
     if changes:
-        raise ConflictError(
-            f"The advice has changed since you saw it, so nothing was recorded: {_some(changes, '; ')}. Look "
-            "again, or leave out decision_id to order all the same."
-        )
+        raise AdviceChangedError(_some(changes, "; "))
 
 
 def _some(texts: list[str], separator: str = ", ") -> str:

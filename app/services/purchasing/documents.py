@@ -1,6 +1,7 @@
 """Proposals and purchase orders as spreadsheets, and an order as a page to print or send."""
 
 import asyncio
+import re
 import tempfile
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from datetime import date, datetime, tzinfo
@@ -13,6 +14,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 from app.files.exports import Format, Workbook, writer
 from app.inventory.purchasing.proposal import Proposal, spoken
 from app.inventory.results import figure
+from app.services.catalogue.defaults import stored_defaults
 from app.services.paging import Page, Paging
 from app.services.purchasing.orders import order_page
 from app.services.purchasing.proposals import proposal_page
@@ -26,6 +28,11 @@ from app.storage.writing import keeping_alive
 
 T = TypeVar("T")
 
+DOCUMENT_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'self'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
 _PAGE = 500
 # Each sheet keeps a temporary file open until the workbook is whole.
 _MOST_SHEETS = 200
@@ -164,6 +171,7 @@ async def order_document(database: AsyncEngine, order: PurchaseOrder, zone: tzin
     """One file without scripts or links, so that it can be attached to a mail as it is."""
     async with database.connect() as connection:
         row = (await suppliers.named(connection, [order.supplier or ""])).get(order.supplier or "")
+        currency = (await stored_defaults(connection)).currency
 
     def day(moment: datetime) -> date:
         return moment.astimezone(zone).date()
@@ -172,8 +180,13 @@ async def order_document(database: AsyncEngine, order: PurchaseOrder, zone: tzin
         order=order,
         lines=_to_deliver(order),
         supplier=Supplier.model_validate(row.document if row else {}),
+        currency=currency,
         day=day,
         money=spoken,
         price=_price,
         figure=partial(figure, digits=12),
     )
+
+
+def file_name(order_id: str) -> str:
+    return "order-" + re.sub(r"[^A-Za-z0-9_-]", "_", order_id)

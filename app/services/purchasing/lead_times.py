@@ -27,6 +27,8 @@ from app.storage.items import ItemState, Key
 from app.storage.tables import NO_SUPPLIER
 from app.storage.writing import keeping_alive, writing_in_bulk
 
+# Receipts are dated by the day, so less than this is not late.
+GRACE_DAYS = 0.5
 _BATCH = 1000
 _MOST_POOLS = 1_000_000
 _OPERATIONS_PER_ITEM = 3e4
@@ -69,6 +71,13 @@ class SupplierLeadTimes(Model):
     items: list[ItemLeadTime]
 
 
+def promised_timetable(item: Draft, name: str) -> Timetable:
+    source = getattr(item, name)
+    if source.promised_lead_time is not None:
+        source = source.model_copy(update={"lead_time": source.promised_lead_time})
+    return Timetable(item, source)
+
+
 def _observed(timetable: Timetable, rows: Sequence[Row]) -> list[float]:
     """One for each day of ordering, so that a receipt both recorded and imported counts once."""
     orders = defaultdict[date, list[tuple[float, float]]](list)
@@ -86,10 +95,7 @@ def _estimated(pool: Row, states: Sequence[ItemState], rows: Sequence[Row]) -> S
     states, records, per_unit = [state for state in states if pool.source in state.document], [], []
     for state in states:
         item = Draft.model_validate(with_terms(state.document, state.supplier_terms))
-        source = getattr(item, pool.source)
-        if source.promised_lead_time is not None:
-            source = source.model_copy(update={"lead_time": source.promised_lead_time})
-        timetable = Timetable(item, source)
+        timetable = promised_timetable(item, pool.source)
         days = timetable.days_per_unit
         records.append(
             Record(timetable.lead_days, [time * days for time in _observed(timetable, by_item[state.id])])
@@ -97,7 +103,7 @@ def _estimated(pool: Row, states: Sequence[ItemState], rows: Sequence[Row]) -> S
         per_unit.append(days)
     learnt = learn(records)
     estimates: Sequence[Estimate | None] = learnt.items if learnt else [None] * len(records)
-    punctual = [days < one.promised + 0.5 for one in records for days in one.observed]
+    punctual = [days < one.promised + GRACE_DAYS for one in records for days in one.observed]
     return SupplierLeadTimes(
         supplier=None if pool.supplier == NO_SUPPLIER else pool.supplier,
         source=pool.source,

@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from app.inventory import work
-from app.inventory.decisions.decision import Decision
+from app.inventory.decisions.decision import Decision, explained, summary_in
 from app.inventory.errors import InputError
 from app.inventory.item import SOURCES
 from app.inventory.purchasing.minimums import reaches
@@ -55,7 +55,7 @@ async def proposal_page(
     rows = defaultdict[tuple[str, str, str], list[Row]](list)
     for source in SUPPLIER_COLUMNS:
         for row in await proposals.lines(
-            connection, source, [one for one in places.items if one.source == source]
+            connection, source, [one for one in places.items if one.source == source], selection.most_lines
         ):
             rows[row.supplier, row.location, source].append(row)
     terms = await suppliers.named(connection, {place.supplier for place in places.items})
@@ -79,7 +79,11 @@ async def proposal_page(
         ]
 
     found = await keeping_alive(connection, in_thread(as_advised, work.Meter(work.JOB_OPERATIONS)))
-    return Page(items=[await _at_minimum(connection, one) for one in found], next_cursor=places.next_cursor)
+    # One that was cut short has more lines to reach the minimum with.
+    whole = [
+        one if len(one.lines) == selection.most_lines else await _at_minimum(connection, one) for one in found
+    ]
+    return Page(items=whole, next_cursor=places.next_cursor)
 
 
 async def _prospects(connection: AsyncConnection, item_ids: Sequence[int]) -> dict[int, Prospect]:
@@ -116,7 +120,9 @@ def _line(row: Row, source: str) -> ProposedLine:
         advised_quantity=decision[source]["quantity"],
         expected_at=decision[source]["expected_at"],
         decision_id=row.decision_id,
-        **{name: decision[name] for name in ("reason", "as_of", "warnings")},
+        summary=summary_in(decision),
+        reason=explained(decision),
+        **{name: decision[name] for name in ("as_of", "warnings")},
         **priced(terms, decision[source]["quantity"]),
     )
 

@@ -1,13 +1,14 @@
 """An order as a caller sends it, and the checks that its changes share."""
 
 from datetime import datetime, timedelta
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field
 
 from app.inventory.errors import FieldError, InputError
 from app.inventory.fields import Amount, Model, Name, Positive, Text
 from app.inventory.moments import Moment
+from app.inventory.purchasing.lines import SourceName
 
 MOST_LINES = 5000
 _MOST_ERRORS = 100
@@ -29,7 +30,8 @@ class OrderToRecord(Model):
     supplier: Name | None = None
     """By default the one that all its items have."""
     location: Name = "main"
-    source: Literal["regular", "emergency"] = "regular"
+    source: SourceName = "regular"
+    """`buffer` is a transfer from the item's external store."""
     ordered_at: Moment | None = None
     """By default now."""
     erp_reference: Name | None = None

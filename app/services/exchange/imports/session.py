@@ -50,6 +50,8 @@ class Run(Notes):
         self.today = datetime.now(zone).date()
         self.named: set[Key] = set()
         """The items in any of the files."""
+        self.counted: set[Key] = set()
+        """Those that the stock file gives a figure."""
         self.changed: set[Key] = set()
         """Items with a new version or policy. They are decided at the end, once each."""
         self.counts: Counter[str] = Counter()

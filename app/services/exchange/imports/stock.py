@@ -39,6 +39,7 @@ async def read_stock(session: Session) -> StockList:
         del stock.figures[key]
     session.run.named.update(stock.figures)
     await _speak_for_missing(stock, max((one["as_of"] for one in stock.figures.values()), default=as_of))
+    session.run.counted.update(stock.figures)
     return stock
 
 

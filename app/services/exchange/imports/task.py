@@ -31,7 +31,7 @@ from app.services.jobs.task import Task
 from app.storage.items import Key
 from app.storage.writing import writing_in_bulk
 
-__all__ = ["ONLY_FOR", "File", "FileTask", "Import", "Step"]
+__all__ = ["ONLY_FOR", "File", "FileTask", "Import", "Step", "columns_seen"]
 
 # In this order, and before stock and the lists of orders.
 _IMPORTERS: dict[FileKind, Callable[[Session], Awaitable[None]]] = {
@@ -76,6 +76,9 @@ class FileTask(Task):
         """By what each is doing. One that is too much for a light run raises OverBudgetError."""
         return {}
 
+    async def prepare(self, run: Run) -> None:
+        """Within the transaction, before any file is stored."""
+
     def report_on(self, run: Run, reports: dict[FileKind, ImportReport]) -> Model:
         raise NotImplementedError
 
@@ -101,6 +104,7 @@ class FileTask(Task):
             await self.require_turn(connection)
             run = Run(connection, self.zone, meter, self.accepted_at)
             sessions = {kind: Session(run, readings[kind], files[kind].options) for kind in files}
+            await self.prepare(run)
             await self._apply(run, sessions, steps)
             stored = all(session.may_be_stored for session in sessions.values())
             report = self.report_on(run, {kind: one.report(stored) for kind, one in sessions.items()})
@@ -197,9 +201,14 @@ class Import(FileTask):
         return reports[self.kind]
 
     def unreadable(self, errors: dict[FileKind, UnreadableError]) -> BadFileError:
-        uses = errors[self.kind].headings.items()
-        seen = {
-            "mapping": {heading: field for heading, field in uses if field},
-            "ignored_columns": [heading for heading, field in uses if not field],
-        }
-        return BadFileError([errors[self.kind].error], {"accepted": 0, "warnings": [], **seen})
+        error = errors[self.kind]
+        return BadFileError([error.error], {"accepted": 0, "warnings": [], **columns_seen(error)})
+
+
+def columns_seen(error: UnreadableError) -> dict[str, Any]:
+    """The fields of a report that even a file which cannot be read has."""
+    uses = error.headings.items()
+    return {
+        "mapping": {heading: field for heading, field in uses if field},
+        "ignored_columns": [heading for heading, field in uses if not field],
+    }

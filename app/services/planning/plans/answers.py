@@ -3,13 +3,14 @@
 from datetime import date
 
 from app.inventory.fields import Figure, Model
+from app.inventory.planning.effects import Comparison
 from app.inventory.policies.registry import AnyPolicy
 from app.services.jobs.catalogue_task import ItemOutcome, Tally
 
 _EVEN_ODDS = 0.5
 
 
-class PlanOutcome(ItemOutcome):
+class PlanOutcome(Comparison, ItemOutcome):
     policy: AnyPolicy | None = None
     method: str | None = None
     """What chose the policy: `fractile`, `tuned` or `steady`."""

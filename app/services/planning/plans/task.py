@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 from typing import Any
 from uuid import UUID
 
@@ -13,6 +14,7 @@ from app.inventory.decisions.snapshot import Snapshot
 from app.inventory.fields import Model
 from app.inventory.history.record import day_of
 from app.inventory.moments import Day
+from app.inventory.planning.effects import Comparison, compared
 from app.services.catalogue.records import policy_from
 from app.services.decisions.posting import decide_states
 from app.services.jobs.catalogue_task import error_of, outcomes_of
@@ -40,6 +42,8 @@ class Planning(Scope):
     """Only demand before this day is used. By default, today."""
     activate: bool = True
     """Store the forecasts and policies, and decide again. False only shows them."""
+    compare: bool = False
+    """Simulate the old and the new policy of each renewed item under its new forecast. This takes longer."""
 
 
 class _Report(Model):
@@ -61,6 +65,13 @@ def _previewed(renewal: Renewal) -> _Advice:
         decision.regular.quantity,
         decision.emergency.quantity,
         decision.stockout_probability.before_next_order,
+    )
+
+
+def _compared(among: int, renewal: Renewal) -> Comparison:
+    active = renewal.loaded.state.policy
+    return compared(
+        renewal.item, policy_from(active.document) if active else None, renewal.choice.policy, among
     )
 
 
@@ -108,7 +119,15 @@ class MakePlan(Planning, Task):
             previews = await desk.calculate(lambda: outcomes_of(_previewed, list(planned.renewals.values())))
             pairs = zip(planned.renewals, previews, strict=True)
             advice = {item: (None, None, None) if isinstance(one, Exception) else one for item, one in pairs}
-        return self._report(planned, stored, advice)
+        report = self._report(planned, stored, advice)
+        if self.compare:
+            renewals = list(planned.renewals.values())
+            effects = await desk.calculate(lambda: outcomes_of(partial(_compared, len(renewals)), renewals))
+            by_item = dict(zip(planned.renewals, effects, strict=True))
+            for item, outcome in zip(planned.standings, report.items, strict=True):
+                if isinstance(found := by_item.get(item), Comparison):
+                    outcome |= found.model_dump()
+        return report
 
     def _report(self, planned: Planned, stored: dict[int, ItemState], advice: dict[int, _Advice]) -> _Report:
         outcomes, before, after = list[dict[str, Any]](), [], []
