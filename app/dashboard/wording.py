@@ -99,6 +99,7 @@ _TITLES = {
 _PHRASES = {
     "counted in the position": "counted as on order",
     "Counted in the position": "Counted as on order",
+    "Use min_service": "Use “No item below”",
     "latest snapshot": "latest count",
     'with "match_snapshots": true': "under Compare",
     "in the option mapping": "under Columns",

@@ -14,30 +14,13 @@ from app.dashboard.rendering import url
 from app.services.catalogue.records import Draft
 from app.services.demo.generated import generated
 from app.services.demo.published import PUBLISHED
+from app.dashboard import wording
+from tests.support.pages import decided, error_at, finished, form_on, link, listed, send, words_on
 from tests.support.samples import DISTRIBUTIONS, ITEM, RUN_OUT, changed, day, random_item, stock
 from tests.support.service import ROOT, WAIT
 
+JARGON = re.compile(r"\b[a-z]+_[a-z_]+\b|\b(?:[Pp]ositions?|[Ll]evels?|[Ss]napshots?|AIC)\b|\([ysRS], ")
 DEMO = [*PUBLISHED, *generated(datetime.now(UTC).date())]
-
-
-def listed(page):
-    return [html.unescape(sku) for sku in re.findall(r'class="sku"[^>]*>([^<]*)', page.text)]
-
-
-def link(page, pattern):
-    found = re.search(pattern + r'="([^"]*)"', page.text)
-    return found and html.unescape(found[1])
-
-
-def error_at(page, field):
-    return html.unescape(re.search(f'id="error-{field}">([^<]*)', page.text)[1])
-
-
-def decided(client, sku, location, snapshot, **changes):
-    place = {"location": location}
-    client.put(f"/v1/items/{sku}", params=place, json=ITEM | changes)
-    client.put(f"/v1/items/{sku}/policy", params=place, json=RUN_OUT)
-    return client.post(f"/v1/items/{sku}/snapshots", params=place, json=snapshot).json()
 
 
 def test_the_demo_shows_every_action_and_warning_and_all_its_pages_open(client):
@@ -55,6 +38,15 @@ def test_the_demo_shows_every_action_and_warning_and_all_its_pages_open(client):
             page = client.get(url(f"/item{tab}", key))
             assert page.status_code == (404 if key.sku == "SCRAP-1" and page.status_code != 200 else 200)
             assert not re.search(r"\b(nan|inf|None)\b", page.text.replace("<dd>None", "")), (key, tab)
+            assert not JARGON.findall(words_on(page)), (key, tab)
+
+
+def test_the_demos_lists_show_the_business_in_a_buyers_words(client):
+    places = ["/", "/?show=all", "/orders", "/orders/open", "/overview", "/items"]
+    for address in [f"{one}{'&' if '?' in one else '?'}location=north" for one in places] + ["/?group=hydraulics"]:
+        assert not JARGON.findall(words_on(client.get(address))), address
+    snoozed = listed(client.get("/", params={"group": "examples", "show": "snoozed"}))
+    assert {"RUSH", "BUFFER", "CENTRE-A"} <= set(snoozed) - set(listed(client.get("/?group=examples")))
 
 
 def test_the_list_pages_in_the_apis_order_and_polling_is_answered_with_nothing(client, name):
@@ -95,6 +87,9 @@ def test_each_reason_for_attention_lists_its_own_items(client, name):
         answer = client.get("/v1/decisions", params={"location": name, "attention": reason}).json()
         assert listed(page) == [one["sku"] for one in answer["items"]] == [reason]
         assert re.findall(r"<b>(\d+)</b> <span>", page.text) == ["0", "0", "1", "1", "1", "1"]
+    # Its order is placed, so nothing may say that there is none.
+    assert "Order nothing more: 400 are on order" in words_on(page)
+    assert "May run short before the delivery" in words_on(page)
 
 
 @pytest.mark.parametrize(
@@ -153,16 +148,11 @@ def test_rounding_hides_neither_a_risk_nor_a_quantity():
         "100%",
     ]
     assert [formats.quantity(value) for value in (12345.125, -3, 0)] == ["12,345.125", "−3", "0"]
-    assert [formats.money(value) for value in (0.00678, 1234.5, 98765.4, -1e-12)] == [
-        "0.0068",
-        "1,234.50",
-        "98,765",
-        "0.00",
-    ]
-    assert (
-        formats.prose("Give regular.unit_cost for 'a unit_cost'")
-        == "Give regular unit cost for 'a unit_cost'"
-    )
+    amounts = (0.00678, 0.05, 1234.5, 98765.4, -1e-12, -3)
+    assert [formats.money(value, "EUR") for value in amounts] == ["€0.0068", "€0.05", "€1,234.50", "€98,765.40", "€0.00", "−€3.00"]
+    assert (formats.total(98765.4), formats.total(12, "CHF")) == ("98,765", "CHF\N{NO-BREAK SPACE}12.00")
+    assert formats.with_currency("3 lines for 1,200.50, such as '4.75'.", "USD") == "3 lines for $1,200.50, such as '4.75'."
+    assert wording.prose("Give regular.unit_cost for 'a unit_cost'") == "Give regular unit cost for 'a unit_cost'"
 
 
 @pytest.mark.parametrize("zone", ["Pacific/Auckland", "America/Lima"])
@@ -217,19 +207,16 @@ def test_an_edit_of_an_item_that_changed_meanwhile_is_refused_and_kept(client, n
     assert error_at(page, "service-target").startswith("Must be above 0 and below 100")
 
 
-def test_a_recount_closes_and_adds_orders_and_does_not_overwrite_newer_figures(client, name):
+def test_a_recount_closes_orders_and_does_not_overwrite_newer_figures(client, name):
     orders = [{"id": number, "quantity": 40, "expected_at": day(5)} for number in "AB"]
     first = decided(client, name, "main", stock(10, *orders, reserved=4))
-    form = {"snapshot": first["snapshot_id"], "on_hand": "50", "closed.0": "0", "order.source": "regular"}
+    form = {"snapshot": first["snapshot_id"], "on_hand": "50", "closed.0": "0"}
     address = url("/item/stock", sku=name)
-    assert (
-        error_at(client.post(address, data=form | {"order.quantity": "-7"}), "order-quantity")
-        == "Must be at least 0."
-    )
-    assert client.post(address, data=form | {"order.quantity": "7"}).status_code == 303
+    assert error_at(client.post(address, data=form | {"reserved": "-7"}), "reserved") == "Must be at least 0."
+    assert client.post(address, data=form).status_code == 303
     assert "Newer stock figures" in client.post(address, data=form).text
     decision = client.get(f"/v1/items/{name}/decision").json()
-    assert (decision["inventory_level"], decision["inventory_position"]) == (50, 97)
+    assert (decision["inventory_level"], decision["inventory_position"]) == (50, 90)
 
 
 def test_figures_that_are_dated_ahead_are_marked_and_a_recount_replaces_them(client, name):
@@ -251,7 +238,7 @@ def test_the_chart_belongs_to_the_decision_beside_it_while_snapshots_arrive(clie
         posting = pool.submit(client.post, "/v1/snapshots", json={"items": entries})
         for _ in range(10_000):
             page = client.get(url("/item", sku=name))
-            level = int(re.search(r"Stock level</dt>\s*<dd>(\d+)", page.text)[1])
+            level = int(re.search(r"On hand</dt>\s*<dd>(\d+)", page.text)[1])
             [line] = [one for one in json.loads(link(page, "data-chart"))["series"] if one["look"] == "main"]
             assert line["points"][0]["y"] == level
             if posting.done():
@@ -286,6 +273,11 @@ def test_any_candidate_can_be_activated_until_the_item_changes(client, name):
         ("/?cursor=x", 422),
         ("/?search=%00", 422),
         ("/jobs/1", 404),
+        ("/?sort=price", 422),
+        ("/?sort=value&cursor=W05hTiwgMV0", 422),
+        ("/order?id=none", 404),
+        ("/orders/recorded?id=%00", 422),
+        ("/import/template?kind=none", 422),
     ],
 )
 def test_a_browser_gets_its_error_as_a_page(client, address, status):
@@ -293,15 +285,3 @@ def test_a_browser_gets_its_error_as_a_page(client, address, status):
     assert (page.status_code, 'id="problem"' in page.text) == (status, True)
 
 
-def test_the_import_page_takes_lists_of_options_and_shows_what_a_file_would_take_away(stocked):
-    content = "Material,Unrestricted,BUn,Storage location\nA,2,KAR,1\nB,5,ST,9"
-    form = {"kind": "stock", "location": stocked.name, "exclude": "Storage location = 9", "complete": "on"}
-
-    def send(**more):
-        return stocked.client.post("/import", data=form | more, files={"file": ("stock.csv", content)}).text
-
-    assert "Write a name, = and a value" in send(units="KAR")
-    checked = send(units="KAR = 12")
-    assert all(text in checked for text in ("Recognised as SAP", "filtered (1)", "<td>B</td>"))
-    send(units="KAR = 12", confirmed="")
-    assert (stocked.position("A"), stocked.position("B")) == (24, 0)

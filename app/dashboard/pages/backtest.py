@@ -28,7 +28,7 @@ def contest_in(result: dict[str, Any]) -> dict[str, Any]:
     rival = "active" if result["active"] else "textbook"
     both = [one for one in result["items"] if one[rival] and one["planned"]]
     trials = {name: summed([Trial(**one[name]) for one in both]) for name in (rival, "planned", "textbook")}
-    labels = {"active": "Today's policies", "planned": "Restock's plans", "textbook": "Textbook safety stock"}
+    labels = {"active": "Today's policies", "planned": "Restock's plans", "textbook": "Textbook rule"}
     return {"rival": rival, "count": len(both), "trials": trials, "labels": labels, "outcomes": both}
 
 

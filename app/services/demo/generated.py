@@ -14,7 +14,7 @@ CURRENCY = "EUR"
 SEASONAL = "seasonal"
 SUPPLIERS: dict[str, dict[str, Any]] = {
     "Fluid Works": {"email": "orders@fluid-works.example", "min_order_value": 500},
-    "Roller Supply": {"email": "sales@roller-supply.example", "min_order_value": 2500, "order_cost": 40},
+    "Roller Supply": {"email": "sales@roller-supply.example", "min_order_value": 3000, "order_cost": 40},
     "Circuit Trade": {"email": "orders@circuit-trade.example"},
     "Workshop Direct": {"email": "shop@workshop-direct.example", "min_order_value": 300},
     "Four Seasons Trading": {"email": "orders@four-seasons.example", "calendar": {"country": "DE"}},
@@ -28,13 +28,13 @@ _PLAIN, _RUN_OUT = "rq", "rq_run_out"
 # SKU, name, units a day, order sizes, lead time, price, policy kind, on hand, open orders
 _PARTS: list[tuple[str, str, float, list[int], int, float, str, float, list[tuple[float, float]]]] = [
     ("HYD-1010", "Gear pump, 16 cm³", 0.35, [1], 35, 284.0, _RUN_OUT, 4, [(8, 24), (8, 33)]),
-    ("HYD-1042", "Solenoid valve, 24 V", 0.9, [1, 2], 28, 96.5, "rq_expedite", 2, [(24, 22), (24, 27)]),
-    ("HYD-1108", "Seal kit, 50 mm bore", 2.4, [1, 2, 5], 21, 18.9, _PLAIN, 41, []),
+    ("HYD-1042", "Solenoid valve, 24 V", 0.9, [1, 2], 28, 96.5, "rq_expedite", 2, [(22, 22), (22, 27)]),
+    ("HYD-1108", "Seal kit, 50 mm bore", 2.4, [1, 2, 5], 21, 18.9, _PLAIN, 50, []),
     ("HYD-1215", "Pressure hose, 1.5 m", 3.1, [1, 2, 4], 14, 22.4, _PLAIN, 118, []),
     ("HYD-1230", "Return filter element", 1.6, [1, 2], 21, 31.0, _RUN_OUT, 9, [(20, -4)]),
     ("HYD-1301", "Accumulator, 2 l", 0.08, [1], 56, 412.0, _PLAIN, 8, []),
     ("HYD-1377", "Pressure gauge, 250 bar", 0.7, [1], 18, 27.8, _PLAIN, 9, []),
-    ("HYD-1420", "Quick coupling, ½ in", 4.2, [2, 4, 10], 25, 8.35, _RUN_OUT, 34, [(160, 19)]),
+    ("HYD-1420", "Quick coupling, ½ in", 4.2, [2, 4, 10], 25, 8.35, _RUN_OUT, 21, [(168, 19)]),
     ("BRG-6204", "Ball bearing 6204-2RS", 8.5, [2, 4, 10], 20, 3.9, _PLAIN, 165, []),
     ("BRG-6310", "Ball bearing 6310-C3", 1.2, [1, 2], 20, 24.6, _PLAIN, 52, []),
     ("BRG-2215", "Spherical roller bearing", 0.3, [1, 2], 49, 139.0, _RUN_OUT, 7, [(12, 38)]),
@@ -56,6 +56,21 @@ _PARTS: list[tuple[str, str, float, list[int], int, float, str, float, list[tupl
 ]
 
 
+# These aim for 99%, with emergency orders. Tuning would slow a start, so their figures are given.
+_CRITICAL: dict[str, tuple[float, ...]] = {
+    "HYD-1010": (18, 10, 0, 7),
+    "HYD-1042": (37, 22, 2),
+    "HYD-1230": (44, 51, -3, 6),
+    "HYD-1420": (149, 168, -25, 6),
+    "BRG-2215": (24, 13, -2, 9),
+    "ELC-2040": (73, 48, 4, 11),
+    "ELC-2155": (7, 2, 0.47),
+}
+_RULES: dict[str | None, tuple[str, ...]] = {
+    _RUN_OUT: ("run_out_level", "run_out_time_limit"),
+    "rq_expedite": ("expedite_level",),
+    "rq_long_horizon": ("service_level",),
+}
 # SKU, name, units a day, order sizes, lead time, price, on hand, the day of the year at its peak
 _SEASONAL: list[tuple[str, str, float, list[int], int, float, float, int]] = [
     ("SEA-0010", "Antifreeze, 5 l", 9.0, [1, 2, 4], 14, 13.4, 260, 350),
@@ -121,11 +136,11 @@ def generated(today: date) -> dict[Key, Entry]:
     def with_regular(sku: str, **changes: float) -> Entry:
         return replace(parts[sku], later={"regular": parts[sku].item["regular"] | changes})
 
+    for sku, parameters in _CRITICAL.items():
+        item = parts[sku].item | {"service": {"target": 0.99}}
+        parts[sku] = replace(parts[sku], item=item, parameters=dict(zip(("reorder_point", "order_quantity", *_RULES[parts[sku].kind]), parameters, strict=True)))
     retired = parts["ELC-2388"]
     parts |= {
-        "HYD-1042": replace(
-            parts["HYD-1042"], parameters={"reorder_point": 30, "order_quantity": 24, "expedite_level": 4}
-        ),
         "HYD-1377": with_regular("HYD-1377", lead_time=26),
         "ELC-2210": with_regular("ELC-2210", unit_cost=131),
         "ELC-2388": replace(

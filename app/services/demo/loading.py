@@ -9,7 +9,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 from app.inventory import work
 from app.inventory.decisions.snapshot import Snapshot
 from app.services.catalogue.items import put_item
-from app.services.catalogue.policies import put_policy
+from app.services.catalogue.policies import put_typed_policy
 from app.services.catalogue.records import Draft, policy_from
 from app.services.decisions.current import list_current
 from app.services.decisions.snapshots import post_snapshot
@@ -111,7 +111,7 @@ async def _add(database: AsyncEngine, key: Key, entry: Entry, now: datetime, wit
                 connection, item_id, past_of(entry, now, np.random.default_rng(list(key.sku.encode())))
             )
     if entry.parameters:
-        await put_policy(database, key, policy_from({"kind": entry.kind, **entry.parameters}))
+        await put_typed_policy(database, key, policy_from({"kind": entry.kind, **entry.parameters}))
     elif entry.kind not in (None, FORECAST):
         await Optimization(kind=entry.kind, options=entry.options).apply(
             database, key, work.Meter(work.JOB_OPERATIONS)
