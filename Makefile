@@ -3,10 +3,13 @@ PYTHON ?= python3
 PY := .venv/bin/python
 PYTEST := -m pytest -n 2 --dist worksteal -rs
 
-.PHONY: run test test-slow test-lowest lint openapi lock install
+.PHONY: run serve test test-slow test-lowest lint openapi lock install
 
 run: .venv/installed  ## Start the service with the demo catalogue. ARGS="--port 9000" passes options.
 	$(PY) -m app serve --demo $(ARGS)
+
+serve: .venv/installed  ## Start the service with your own data, without the demo.
+	$(PY) -m app serve $(ARGS)
 
 test: .venv/installed-dev  ## Run all but the slow tests. ARGS="-k decide" passes options.
 	$(PY) $(PYTEST) -m "not slow" $(ARGS)
@@ -40,6 +43,7 @@ lock: .venv/installed  ## Pin the dependencies anew, after a change to pyproject
 	$(PY) -m uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --extra dev -c requirements.txt -o requirements-dev.txt
 
 install: .venv/installed  ## Install into .venv.
+	@echo "The command is .venv/bin/restock. To type just restock, first run: source .venv/bin/activate"
 
 .venv/created:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \

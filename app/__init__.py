@@ -1,3 +1,3 @@
 """Restock: a REST service for inventory decisions."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

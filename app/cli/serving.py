@@ -13,6 +13,7 @@ from pydantic import SecretStr
 
 from app import __version__
 from app.cli.common import DataDir, place_of, start, with_engine
+from app.cli.invocation import own_command
 from app.cli.workers import compile_simulator, connections_for, worker_pool
 from app.runtime.processes import pool
 from app.settings import Settings
@@ -60,6 +61,13 @@ def _load_demo(url: str) -> None:
     from app.services.demo.loading import load_demo
 
     with_engine(url, lambda database: load_demo(database, datetime.now(UTC).replace(microsecond=0)))
+
+
+def _say_how_to_go_on(demo: bool) -> None:
+    command = own_command()
+    if demo:
+        log.info(f"This is the demo. To use your own data, stop it with Ctrl-C and run: {command} serve")
+    log.info(f"For imports, keys and backups, run this in another terminal: {command} --help")
 
 
 def _run_here(url: str, settings: Settings, listener: socket.socket) -> None:
@@ -130,6 +138,7 @@ def serve(
                 f"Restock {__version__} is at {address}/ and its API at {address}/docs",
                 data=place_of(settings),
             )
+            _say_how_to_go_on(demo)
             if api_processes > 1:
                 _run_apart(url, settings, listener, api_processes)
             else:

@@ -23,7 +23,7 @@ def compile_simulator() -> None:
     """Before any worker starts, so that it is compiled once and they all load the result."""
     from app.inventory.simulation.simulate import warm_up
 
-    log.info("Loading the simulator. The first start compiles it, which takes about 20 seconds.")
+    log.info("Loading the simulator. The first start compiles it, which takes about a minute.")
     warm_up()
 
 

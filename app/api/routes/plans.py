@@ -16,7 +16,7 @@ from app.services.planning.plans.task import MakePlan, Planning
 router = APIRouter(tags=[FORECASTING], responses=MAY_QUEUE)
 
 
-@router.post("/plans", response_model=PlanResult, summary="Forecast, choose policies and decide")
+@router.post("/plans", response_model=PlanResult, summary="3. Plan: forecast, set policies and decide")
 async def make_plan(
     request: Request,
     database: Database,
@@ -35,7 +35,7 @@ async def make_plan(
     return await performed(database, MakePlan(**dict(body) | {"as_of": as_of}), wait)
 
 
-@router.post("/backtests", response_model=CatalogueBacktest, summary="Replay the history with plans")
+@router.post("/backtests", response_model=CatalogueBacktest, summary="2. Try plans on your own history")
 async def backtest_catalogue(
     request: Request,
     database: Database,

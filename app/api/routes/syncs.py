@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Query, Request, Response
 
 from app.api import examples
-from app.api.documentation import OWN_DATA
+from app.api.documentation import FORECASTING
 from app.api.parameters import Database, Wait, zone_of
 from app.api.responses import MAY_QUEUE, performed
 from app.api.uploads import AsJson, given_in, is_form, parts_of
@@ -19,7 +19,7 @@ from app.services.exchange.imports.options import MappingName
 from app.services.exchange.syncs.task import KINDS, Sync, SyncReport, options_by_kind
 from app.services.planning.optimizations import KindOrBest
 
-router = APIRouter(tags=[OWN_DATA])
+router = APIRouter(tags=[FORECASTING])
 
 _NAMES = f"Send a multipart form with one part for each file, named: {', '.join(KINDS)}"
 
@@ -80,7 +80,7 @@ _FORM = {"schema": _FILES, "examples": {"example": {"value": examples.NIGHTLY_FI
     "/syncs",
     response_model=SyncReport,
     responses=MAY_QUEUE,
-    summary="Sync: all files in one step",
+    summary="1. Sync: send all files in one step",
     openapi_extra={"requestBody": {"required": True, "content": {"multipart/form-data": _FORM}}},
 )
 async def sync(
