@@ -1,4 +1,4 @@
-"""Configuration, from environment variables that start with RESTOCK_. docs/deployment.md explains each."""
+"""Configuration, from environment variables that start with RESTOCK_. docs/commands.md explains each."""
 
 import os
 import re
