@@ -3,7 +3,7 @@ PYTHON ?= python3
 PY := .venv/bin/python
 PYTEST := -m pytest -n 2 --dist worksteal -rs
 
-.PHONY: run serve test test-slow test-lowest lint openapi lock install
+.PHONY: run serve test test-slow test-all test-lowest lint openapi lock install
 
 run: .venv/installed  ## Start the service with the demo catalogue. ARGS="--port 9000" passes options.
 	$(PY) -m app serve --demo $(ARGS)
@@ -12,10 +12,13 @@ serve: .venv/installed  ## Start the service with your own data, without the dem
 	$(PY) -m app serve $(ARGS)
 
 test: .venv/installed-dev  ## Run all but the slow tests. ARGS="-k decide" passes options.
-	$(PY) $(PYTEST) -m "not slow" $(ARGS)
+	$(PY) $(PYTEST) -m "not slow and not sweep" $(ARGS)
 
 test-slow: .venv/installed-dev  ## Run the long tests: faults, browsers and simulations.
-	$(PY) $(PYTEST) -m slow $(ARGS)
+	$(PY) $(PYTEST) -m "slow and not sweep" $(ARGS)
+
+test-all: .venv/installed-dev  ## Run every test, with all cases of the long sweeps. CI runs only a sample of those.
+	$(PY) $(PYTEST) --cold-starts $(ARGS)
 
 test-lowest: .venv/installed  ## Run every test on the lowest versions that pyproject.toml allows.
 	$(PY) -m pip install --quiet uv

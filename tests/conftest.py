@@ -7,9 +7,10 @@ from hypothesis import HealthCheck, settings
 from app.runtime.memory import collect_rarely, settle_memory
 from tests.support.browser import chromium
 from tests.support.catalogue import ITEMS, Place
+from tests.support.preloaded import Preloaded
 from tests.support.purchasing import Buyer
 from tests.support.samples import ITEM, RUN_OUT
-from tests.support.service import Service, reachable_folder
+from tests.support.service import ROOT, Command, Service, reachable_folder
 
 # As in the service's own processes.
 collect_rarely()
@@ -22,6 +23,15 @@ settings.register_profile("long", settings.get_profile("seeded"), derandomize=Fa
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 
 _numbers = itertools.count(1)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--cold-starts", action="store_true", help="Let each Restock process do its own imports")
+
+
+def pytest_configure(config):
+    if not config.getoption("--cold-starts"):
+        Command.preloaded = Preloaded(ROOT)
 
 
 def pytest_collection_finish():

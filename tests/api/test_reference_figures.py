@@ -3,15 +3,16 @@ import json
 import pytest
 
 from tests.support.service import ROOT, WAIT
+from tests.support.sweeps import sampled
 
-CASES = [
-    # A recommendation takes many seconds.
-    pytest.param(
-        case, id=f"{path.stem}: {case['name']}", marks=[pytest.mark.slow] * (case["path"] == "/v1/recommend")
-    )
+CASES = {
+    f"{path.stem}: {case['name']}": case
     for path in sorted((ROOT / "tests/figures").glob("*.jsonl"))
     for case in map(json.loads, path.read_text(encoding="utf-8").splitlines())
-]
+}
+# A recommendation takes many seconds.
+LONG = [title for title, case in CASES.items() if case["path"] == "/v1/recommend"]
+TITLES = [*(title for title in CASES if title not in LONG), *sampled(LONG, every=4, marks=[pytest.mark.slow])]
 
 
 def check(answer, expectations):
@@ -34,8 +35,9 @@ def check(answer, expectations):
                 assert value == expected, key
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_the_answer_holds_the_reference_figures(client, case):
+@pytest.mark.parametrize("title", TITLES)
+def test_the_answer_holds_the_reference_figures(client, title):
+    case = CASES[title]
     response = client.post(case["path"], json=case["body"], headers=WAIT)
     assert response.status_code == 200, response.text
     check(response.json(), case["expect"])

@@ -29,6 +29,7 @@ from tests.support.samples import (
     solved,
     stock,
 )
+from tests.support.sweeps import sampled
 
 POINT = 0.01
 
@@ -91,14 +92,19 @@ def check_kind(kind, number, decisions):
         assert_true_of(answer.simulated or answer.performance, found, cost_tolerance=0.06)
 
 
-@pytest.mark.parametrize("kind", SIMULATED)
+@pytest.mark.parametrize("kind", sampled(SIMULATED, every=4))
 def test_an_erp_gets_the_stated_performance(kind):
     check_kind(kind, 0, 2000)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number", range(1, 5))
-@pytest.mark.parametrize("kind", SIMULATED)
+@pytest.mark.parametrize(
+    ("kind", "number"),
+    # Every kind is in the sample, and the four items take turns.
+    sampled(
+        [(kind, 1 + (place + turn) % 4) for place, kind in enumerate(SIMULATED) for turn in range(4)], every=4
+    ),
+)
 def test_an_erp_gets_the_stated_performance_on_more_items(kind, number):
     check_kind(kind, number, 4000)
 

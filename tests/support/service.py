@@ -71,20 +71,32 @@ def started(client, path, body):
     return response.headers["location"]
 
 
-def run(*arguments, patience=120, **settings):
-    command = [*RESTOCK, *map(str, arguments)]
-    return subprocess.run(
-        command, cwd=ROOT, env=environment(**settings), capture_output=True, text=True, timeout=patience
+def _start(arguments, settings, stdout, stderr):
+    arguments, variables = list(map(str, arguments)), environment(**settings)
+    forked = Command.preloaded and Command.preloaded.fork(arguments, variables, stdout.name, stderr.name)
+    return forked or subprocess.Popen(
+        [*RESTOCK, *arguments], cwd=ROOT, env=variables, stdout=stdout, stderr=stderr
     )
 
 
+def run(*arguments, patience=120, **settings):
+    with tempfile.NamedTemporaryFile() as stdout, tempfile.NamedTemporaryFile() as stderr:
+        process = _start(arguments, settings, stdout, stderr)
+        try:
+            status = process.wait(patience)
+        finally:
+            process.kill()
+        printed = (Path(file.name).read_text() for file in (stdout, stderr))
+        return subprocess.CompletedProcess(arguments, status, *printed)
+
+
 class Command:
+    preloaded = None
+    """Set by the tests. Benchmarks measure memory and time, so their processes start afresh."""
+
     def __init__(self, *arguments, **settings):
         self.output = tempfile.NamedTemporaryFile(prefix="restock-log-")  # noqa: SIM115
-        command = [*RESTOCK, *map(str, arguments)]
-        self.process = subprocess.Popen(
-            command, cwd=ROOT, env=environment(**settings), stdout=self.output, stderr=self.output
-        )
+        self.process = _start(arguments, settings, self.output, self.output)
 
     @property
     def log(self):

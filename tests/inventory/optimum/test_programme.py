@@ -11,12 +11,13 @@ from app.inventory.optimum import programme
 from app.inventory.policies.examples import WEEKLY_LOST_SALES
 from tests.inventory.optimum.brute_force import least_cost
 from tests.support.samples import WHOLE, changed, codes, evaluated, random_demand, simulated, solved
+from tests.support.sweeps import sampled
 
 ZIPKIN = WEEKLY_LOST_SALES
 
 
 def seeds(quick, count):
-    return [seed if seed < quick else pytest.param(seed, marks=pytest.mark.slow) for seed in range(count)]
+    return [*range(quick), *sampled(range(quick, count), every=3, marks=[pytest.mark.slow])]
 
 
 def tiny_item(seed):

@@ -9,6 +9,7 @@ from app.inventory.planning.portfolio.knapsack import Knapsack
 from app.inventory.policies.examples import PART_1, PART_3, PART_5, PART_6
 from tests.support.portfolios import by_milp, planned, spare_parts
 from tests.support.samples import DISTRIBUTIONS, changed, codes, evaluated, random_item, simulated
+from tests.support.sweeps import sampled
 
 FAST_SOURCE = [
     changed(
@@ -42,7 +43,7 @@ def every_combination(members):
     return reduce(np.add.outer, services).ravel(), reduce(np.add.outer, values).ravel()
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", sampled(range(12), every=3))
 def test_five_parts_match_brute_force_both_ways(seed):
     members, target = spare_parts(5, seed, busiest=0.06), Random(seed).choice([0.7, 0.9, 0.97])
     service, value = every_combination(members)

@@ -142,7 +142,7 @@ def test_solving_keeps_a_low_reorder_point_and_says_how_long_the_wait_is():
         {},
         {"demand": {"distribution": "gamma", "mean": 0.2, "sd": 0.2}},
         {"demand": {"distribution": "compound_poisson", "mean": 0.2, "size_weights": {4: 1}}},
-        {"emergency": {"lead_time": 5, "unit_cost": 14}},
+        pytest.param({"emergency": {"lead_time": 5, "unit_cost": 14}}, marks=pytest.mark.slow),
     ],
 )
 def test_recommendations_and_portfolios_plan_no_wait(changes):

@@ -23,6 +23,7 @@ from tests.support.samples import (
     simulated,
     solved,
 )
+from tests.support.sweeps import sampled
 
 FAST_SOURCE = changed(PART_5, emergency__lead_time=2, holding_cost=1.08, service=None, backorder_cost=9.72)
 
@@ -76,7 +77,9 @@ def test_tuning_uses_the_formula_where_it_is_exact():
     )
 
 
-@pytest.mark.parametrize("kind", [name for name in SIMULATED if KINDS[name].space])
+@pytest.mark.parametrize(
+    "kind", sampled([name for name in SIMULATED if KINDS[name].space], every=4, rest=pytest.mark.slow)
+)
 def test_a_tuned_policy_meets_its_target_on_other_demand(kind):
     random = Random(kind)
     measure = random.choice(MEASURES)
@@ -146,7 +149,7 @@ def test_without_a_second_source_the_best_single_source_kind_wins():
     } == {"item.emergency", "item.review_period"}
 
 
-@pytest.mark.parametrize("distribution", DISTRIBUTIONS)
+@pytest.mark.parametrize("distribution", sampled(DISTRIBUTIONS, every=3))
 @pytest.mark.slow
 def test_the_budget_holds_and_threads_change_nothing(distribution):
     item, answers = random_item(Random(4), distribution, service={"target": 0.97}), []
@@ -201,7 +204,7 @@ def test_the_look_ahead_rule_suits_a_dear_slow_mover():
     assert simulated(item, solved("rq_lookahead", item, effort="quick").policy).performance.cost < 73.9
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", sampled(range(8), every=4))
 @pytest.mark.slow
 def test_no_listed_candidate_clearly_beats_the_winner(seed):
     random = Random(seed)

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from itertools import product
 from random import Random
 
 import numpy as np
@@ -19,6 +20,7 @@ from tests.support.samples import (
     random_item,
     solved,
 )
+from tests.support.sweeps import sampled
 
 
 class ByHand:
@@ -113,7 +115,7 @@ def cheapest(item, candidates):
     )
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", sampled(range(40), every=4))
 def test_exact_rq_is_the_cheapest_pair(seed):
     item = with_objective(seed)
     hand, found = ByHand(item), solved("rq", item)
@@ -140,7 +142,7 @@ def test_a_position_cost_with_two_dips_does_not_trap_the_search():
     assert solved("rq", item).performance.cost == pytest.approx(best)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", sampled(range(12), every=3))
 def test_exact_min_max_is_the_cheapest_pair(seed):
     item = with_objective(seed)
     if item.get("service", {}).get("measure") == "cycle_service":
@@ -193,9 +195,10 @@ def test_exact_rq_for_a_flow_matches_integration_and_a_general_optimiser(distrib
     assert [found.policy.reorder_point, found.policy.order_quantity] == pytest.approx(best.x, abs=0.05)
 
 
-@pytest.mark.parametrize("method", ["exact", "hadley_whitin", "eoq_fractile"])
-@pytest.mark.parametrize("measure", MEASURES)
-@pytest.mark.parametrize("distribution", DISTRIBUTIONS)
+@pytest.mark.parametrize(
+    ("distribution", "measure", "method"),
+    sampled(product(DISTRIBUTIONS, MEASURES, ["exact", "hadley_whitin", "eoq_fractile"]), every=5),
+)
 def test_every_method_meets_every_target_and_none_beats_exact(method, measure, distribution):
     item = random_item(
         Random(measure),

@@ -10,6 +10,7 @@ from scipy import stats
 from app.inventory.formulas.emergency_levels import Model
 from app.inventory.item import Item
 from tests.support.samples import changed, codes, decided, simulated, solved, stock
+from tests.support.sweeps import sampled
 
 PART = {
     "demand": {"distribution": "compound_poisson", "mean": 0.5, "size_weights": {1: 3, 2: 1}},
@@ -57,9 +58,7 @@ def chain_cost(item, point, quantity, rule):
     return np.linalg.solve(balance, np.eye(len(states))[0]) @ costs
 
 
-@pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 8))]
-)
+@pytest.mark.parametrize("seed", [0, 1, *sampled(range(2, 8), every=3, marks=[pytest.mark.slow])])
 def test_policy_iteration_matches_brute_force(seed):
     random, steps = Random(seed), 2 + (seed > 5)
     near, point, quantity = seed % 2, random.randint(0, 2), random.randint(7, 9)

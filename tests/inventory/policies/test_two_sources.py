@@ -1,6 +1,7 @@
 """The solvers for emergency policies against their formulas, written anew and searched by other means."""
 
 import math
+from itertools import product
 from random import Random
 
 import numpy as np
@@ -30,6 +31,7 @@ from tests.support.samples import (
     solved,
     stock,
 )
+from tests.support.sweeps import sampled
 
 X = stats.norm(400, 30)
 
@@ -124,20 +126,19 @@ def test_buffer_and_rush_on_whole_numbers_match_brute_force(kind, reserve, metho
     assert solved(kind, item, method=method).performance.cost == pytest.approx(best)
 
 
-@pytest.mark.parametrize("distribution", DISTRIBUTIONS)
-@pytest.mark.parametrize("measure", MEASURES[:2])
-@pytest.mark.parametrize(
-    ("kind", "method"),
-    [
-        ("rq_buffer", "published"),
-        ("rq_buffer", "consistent"),
-        ("rq_buffer", "approximate"),
-        ("rq_rush", "published"),
-        ("rq_rush", "approximate"),
-        ("rq_lost_sales", "published"),
-        ("rq_expedite", "published"),
-    ],
-)
+PUBLISHED = [
+    ("rq_buffer", "published"),
+    ("rq_buffer", "consistent"),
+    ("rq_buffer", "approximate"),
+    ("rq_rush", "published"),
+    ("rq_rush", "approximate"),
+    ("rq_lost_sales", "published"),
+    ("rq_expedite", "published"),
+]
+TARGETED = [(*pair, *case) for pair in PUBLISHED for case in product(MEASURES[:2], DISTRIBUTIONS)]
+
+
+@pytest.mark.parametrize(("kind", "method", "measure", "distribution"), sampled(TARGETED, every=5))
 @pytest.mark.slow
 def test_a_service_target_binds_the_published_models(kind, method, measure, distribution):
     item = random_item(
@@ -282,7 +283,7 @@ def test_the_published_grid_gives_its_frontier_and_the_cheapest_point_on_target(
     assert found.performance.cost < safe.performance.cost
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", sampled(range(12), every=3))
 def test_the_look_ahead_rule_orders_what_value_iteration_finds_cheapest(seed):
     random = Random(seed)
     item = changed(

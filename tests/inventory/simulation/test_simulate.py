@@ -25,6 +25,7 @@ from tests.support.samples import (
     simulated,
     solved,
 )
+from tests.support.sweeps import sampled
 
 FIGURES = ["cost", *MEASURES, "emergency_share", "average_on_hand", "average_backorders"]
 SINGLE_SOURCE = ["rq", "base_stock", "order_up_to", "min_max"]
@@ -65,7 +66,7 @@ def test_simulation_agrees_with_the_exact_dual_index_formulas(seed):
 
 @pytest.mark.parametrize("review_period", [0, 2, 2.7])
 @pytest.mark.parametrize("distribution", ["normal", "gamma"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", sampled(range(3), every=3))
 def test_a_simulated_flow_comes_close_to_the_exact_formulas(seed, distribution, review_period):
     item = random_item(
         Random(seed),

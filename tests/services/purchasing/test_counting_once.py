@@ -10,6 +10,7 @@ import pytest
 
 from tests.support.purchasing import BATCHES
 from tests.support.samples import NOW
+from tests.support.sweeps import sampled
 
 SKUS = ("A", "B")
 
@@ -216,7 +217,7 @@ def test_the_position_is_the_truth_after_every_step(buyer):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(1, 4))
+@pytest.mark.parametrize("seed", sampled(range(1, 4), every=3))
 def test_the_position_is_the_truth_through_long_mixed_histories(buyer, seed):
     world = World(buyer, seed)
     world.run(200)
