@@ -4,9 +4,10 @@ import pytest
 
 
 def sampled(cases, every, rest=pytest.mark.sweep, marks=()):
-    """The first case and then each `every`-th one, whatever their results. The others get the mark `rest`.
+    """The sample is the first case and then each `every`-th one, whatever their results.
 
-    All cases get `marks`. For a grid, choose an `every` that shares no factor with its sides, so that all values are met.
+    All cases get `marks`, and those outside the sample get `rest` too. For a grid, choose an `every` that
+    shares no factor with its sides, so that the sample meets all values.
     """
     return [
         pytest.param(
