@@ -47,6 +47,7 @@ _WORDS = {
     "order_up_to": "Maximum",
     "run_out_level": "Emergency order if stock would fall below",
     "run_out_time_limit": "Run-out time limit",
+    "service_level": "Aims for a chance of",
     "expedite_level": "Expedite at a stock of",
     "regular_level": "Regular orders up to",
     "emergency_level": "Emergency orders up to",

@@ -1,5 +1,6 @@
 import csv
 import re
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from urllib.parse import quote
 
@@ -8,12 +9,13 @@ from playwright.sync_api import expect
 
 from app.dashboard.rendering import url
 from tests.support.browser import browsing, try_out
+from tests.support.pages import decided
 from tests.support.samples import ITEM, LONG_RUN, RUN_OUT, stock
 from tests.support.service import ROOT, Service, eventually
 
 pytestmark = pytest.mark.slow
 
-TABS = ["Decision", "Stock", "Master data", "Demand", "Compare", "What if", "Policies", "Log"]
+TABS = ["Decision", "Stock", "Forecast", "Policy", "Master data", "Compare", "What if", "Log"]
 
 
 @pytest.fixture
@@ -31,11 +33,25 @@ def follow(page, name):
     page.wait_for_load_state()
 
 
-def drop(page, content):
-    script = (
-        "text => { const held = new DataTransfer(); held.items.add(new File([text], 'a.csv')); return held }"
-    )
-    page.dispatch_event(".drop", "drop", {"dataTransfer": page.evaluate_handle(script, content)})
+def drop(page, content, name="items.csv"):
+    script = """([text, name]) => {
+        const held = new DataTransfer();
+        held.items.add(new File([text], name));
+        return held;
+    }"""
+    page.dispatch_event(".drop", "drop", {"dataTransfer": page.evaluate_handle(script, [content, name])})
+
+
+def tab_to(page, target):
+    for _ in range(120):
+        page.keyboard.press("Tab")
+        if target.evaluate("element => element === document.activeElement"):
+            return
+    raise AssertionError(f"The keyboard does not reach {target}")
+
+
+def now(days=0):
+    return (datetime.now(UTC) + timedelta(days=days)).isoformat()
 
 
 def drawn(page, index=0):
@@ -57,66 +73,124 @@ def poll(page):
     page.clock.fast_forward(16_000)
 
 
-def test_from_an_empty_installation_to_an_order(browser, folder):
+def test_from_the_sample_files_to_a_recorded_order_and_through_an_adjustment(browser, folder):
     with Service("--data-dir", folder, "--workers", 1) as service, browsing(browser, service) as page:
+        client = service.client
         page.goto("/")
-        follow(page, "Import your items")
-        page.get_by_label("Default holding rate").fill("25")
-        page.get_by_label("Default fill rate").fill("95")
-        page.set_input_files("#file", ROOT / "docs/samples/items.csv")
-        expect(page.locator("#mapping")).to_contain_text("recognised")
-        assert service.client.get("/v1/items").json()["items"] == []
-        press(page, "Import 3 rows")
-        expect(page.get_by_role("heading", name="Imported 3 rows")).to_be_visible()
-        page.get_by_label("The file holds").select_option("demand")
-        page.set_input_files("#file", ROOT / "docs/samples/demand.csv")
-        press(page, "Import 103 rows")
-        follow(page, "See the items")
+        follow(page, "Import your files")
+        page.set_input_files("#files", sorted((ROOT / "docs/samples").glob("*.csv")))
+        expect(page.get_by_label("demand.csv holds")).to_contain_text("✓ Sales history")
+        page.get_by_label("Currency").fill("usd")
+        assert client.get("/v1/items").json()["items"] == []
+        press(page, "Import 111 rows")
+        press(page, "Preview a plan")
+        expect(page.locator("#effects")).to_contain_text("2 items with a policy")
+        assert client.get("/v1/items/AB%2F12/policy").status_code == 404
+        press(page, "Activate this plan")
+        follow(page, "See today's orders")
 
-        follow(page, "AB/12")
-        follow(page, "Demand")
-        press(page, "Use this fit")
-        item = service.client.get("/v1/items/AB%2F12").json()
-        assert drawn(page)["Expected by the item's demand"][-1]["y"] == pytest.approx(
-            7 * item["demand"]["mean"]
+        advised = client.get("/v1/items/AB%2F12/decision").json()
+        expect(page.get_by_role("row").filter(has_text="AB/12")).to_contain_text(advised["summary"])
+        expect(page.get_by_label("Order quantity of AB/12")).to_have_value(
+            str(advised["regular"]["quantity"])
         )
-        follow(page, "Compare")
-        page.get_by_label("Effort").select_option("quick")
-        press(page, "Run a recommendation")
-        expect(page.get_by_role("progressbar")).to_be_visible()
-        expect(page.locator("#candidates")).to_be_visible()
-        [job] = service.client.get("/v1/jobs").json()["items"]
-        found = service.client.get(f"/v1/jobs/{job['id']}").json()["result"]
-        assert drawn(page)["Recommended"][0]["y"] == found["performance"]["cost"]
-        assert len(drawn(page, 1)["Stock"]) > 10
-        press(page, "Activate candidate 1")
-        expect(page.get_by_role("status")).to_have_text("The policy is active.")
-        assert found["policy"].items() <= service.client.get("/v1/items/AB%2F12/policy").json().items()
+        page.get_by_label("Order quantity of AB/12").fill("200")
+        press(page, "Ordered: AB/12")
+        page.get_by_role("link", name="Document of").first.click()
+        expect(page.locator("table")).to_contain_text(
+            re.compile(r"Bearing 6204\s+200\s*8.20.*Total in USD\s*1,640.00", re.DOTALL)
+        )
+        assert client.get("/v1/items/AB%2F12/decision").json()["regular"]["action"] == "none"
 
-        follow(page, "Stock")
-        page.get_by_label("On hand").fill("1")
-        press(page, "Save and decide")
-        expect(page.locator(".verdict")).to_be_visible()
-        decision = service.client.get("/v1/items/AB%2F12/decision").json()
-        assert drawn(page)["With the advice"][0]["y"] == decision["inventory_level"] == 1
+        page.goto(url("/item/demand", sku="AB/12"))
+        before = sum(point["y"] for point in drawn(page)["Forecast"])
+        for label, text in (("From", now(2)[:10]), ("Until", now(12)[:10]), ("Or extra", "500")):
+            page.get_by_label(label).fill(text)
+        press(page, "Adjust the forecast")
+        expect(page.get_by_role("status")).to_have_text("The forecast is adjusted.")
+        assert sum(point["y"] for point in drawn(page)["Forecast"]) == pytest.approx(before + 500, abs=1)
         follow(page, "Today")
-        expect(page.get_by_role("row").filter(has_text="AB/12")).to_contain_text(decision["reason"])
+        expect(page.get_by_label("Order quantity of AB/12")).to_be_visible()
         with page.expect_download() as download:
             follow(page, "Export CSV")
-        [row] = csv.DictReader(Path(download.value.path()).read_text(encoding="utf-8-sig").splitlines())
-        assert float(row["regular_quantity"]) == decision["regular"]["quantity"] > 0
+        rows = csv.DictReader(Path(download.value.path()).read_text(encoding="utf-8-sig").splitlines())
+        assert "AB/12" in [row["sku"] for row in rows]
+
+        follow(page, "Overview")
+        assert drawn(page)["All stock"][-1]["y"] == pytest.approx(2 * 42.5 + 14 * 8.2 + 6 * 1250)
 
 
-def test_a_dropped_file_is_mapped_and_its_bad_rows_are_shown_before_anything_is_stored(page, client, name):
+def test_an_order_is_expedited_by_keyboard_alone_and_its_document_asks_for_the_new_date(page, client, name):
+    order = {"id": f"PO-{name}", "quantity": 300, "ordered_at": now(-3), "expected_at": now(17)}
+    policy = {"kind": "rq_expedite", "reorder_point": 220, "order_quantity": 150, "expedite_level": 60}
+    decided(client, "A", name, {"as_of": now(), "on_hand": 50, "open_orders": [order]}, policy)
+    page.goto(url("/", location=name))
+    for target in (page.get_by_label("Expedited: A"), page.get_by_role("link", name="Document of")):
+        tab_to(page, target)
+        with page.expect_navigation():
+            page.keyboard.press("Enter")
+    expect(page.locator("table")).to_contain_text("Earlier, please")
+    page.goto(url("/", location=name))
+    expect(page.get_by_role("heading", name="Nothing to order")).to_be_visible()
+    page.goto(url("/orders/open", location=name))
+    page.get_by_label("Due date of A").fill(now(40)[:10])
+    tab_to(page, page.get_by_role("button", name="Save the dates"))
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("status")).to_contain_text("new dates")
+    expect(page.get_by_label("Due date of A")).to_have_value(now(40)[:10])
+
+
+def test_rows_are_sorted_ticked_and_ordered_and_a_refresh_keeps_what_was_typed(page, client, name):
+    policy = {"kind": "rq", "reorder_point": 220, "order_quantity": 150}
+    for sku, on_hand in (("A", 200), ("B", 210), ("C", 215)):
+        decided(client, sku, name, {"as_of": now(), "on_hand": on_hand}, policy)
+    page.clock.install()
+    page.goto(url("/", location=name))
+    for _ in range(2):
+        page.locator("#sort-on_hand").click()
+        page.wait_for_load_state()
+    expect(page.locator(".sku")).to_have_text(["C", "B", "A"])
+    page.get_by_label("Order quantity of B").fill("77")
+    client.post("/v1/items/A/snapshots", params={"location": name}, json={"as_of": now(), "on_hand": 199})
+    poll(page)
+    # Enter must press the row's own button, and not the form's first.
+    page.get_by_label("Order quantity of B").press("Enter")
+    expect(page.locator(".order tbody tr")).to_contain_text([re.compile(r"B\s.*77", re.DOTALL)])
+    page.goto(url("/", location=name))
+    page.get_by_label("Tick all").check()
+    expect(page.locator("#ticked-count")).to_have_text("2 ticked")
+    press(page, "Snooze them")
+    expect(page.get_by_role("heading", name="Nothing to order")).to_be_visible()
+
+
+def test_a_recommendation_is_shown_as_the_api_gives_it_and_activated(page, client, name):
+    client.put(
+        f"/v1/items/{name}", json=ITEM | {"demand": {"distribution": "poisson", "mean": 1}, "emergency": None}
+    )
+    page.goto(url("/item/compare", sku=name))
+    page.get_by_label("Effort").select_option("quick")
+    press(page, "Run a recommendation")
+    expect(page.locator("#candidates")).to_be_visible()
+    found = client.get(f"/v1/jobs/{page.url.rpartition('=')[2]}").json()["result"]
+    assert drawn(page)["Recommended"][0]["y"] == found["performance"]["cost"]
+    assert len(drawn(page, 1)["Stock"]) > 10
+    press(page, "Activate candidate 1")
+    expect(page.get_by_role("status")).to_have_text("The policy is active.")
+    assert found["policy"].items() <= client.get(f"/v1/items/{name}/policy").json().items()
+
+
+def test_dropped_files_are_mapped_and_their_bad_rows_are_shown_before_anything_is_stored(page, client, name):
     page.goto("/import")
-    page.get_by_label("Location").fill(name)
-    drop(page, "Artikel;lead_time\nA;14\nB;soon\n")
-    page.get_by_label("Read Artikel as").select_option("sku")
-    expect(page.locator("#errors tbody td")).to_contain_text(["3", "lead_time", "soon"])
+    drop(page, f"Artikel;lead_time;location\nA;14;{name}\nB;soon;{name}\n")
+    page.get_by_label("Read Artikel of items.csv as").select_option("sku")
+    expect(page.locator(".errors tbody td")).to_contain_text(["3", "lead_time", "soon"])
     expect(page.locator("#confirm")).to_have_count(0)
+    page.get_by_text("Options for items.csv").click()
     page.get_by_label("Skip rows with errors").check()
-    press(page, "Import 1 row")
-    expect(page.get_by_role("heading", name="Imported 1 row")).to_be_visible()
+    expect(page.locator("#confirm")).to_have_text("Import 1 row")
+    drop(page, f"sku,on_hand,location\nA,4,{name}", "today.csv")
+    press(page, "Import 2 rows")
+    expect(page.get_by_role("heading", name="Imported 2 rows")).to_be_visible()
     assert [item["sku"] for item in client.get("/v1/items", params={"location": name}).json()["items"]] == [
         "A"
     ]
@@ -124,9 +198,12 @@ def test_a_dropped_file_is_mapped_and_its_bad_rows_are_shown_before_anything_is_
 
 def test_a_large_file_is_checked_and_imported_as_jobs(page, client, name):
     page.goto("/import")
-    page.get_by_label("Location").fill(name)
-    drop(page, "Artikel,lead_time,note\n" + "".join(f"{number},7,{'x' * 1000}\n" for number in range(400)))
-    page.get_by_label("Read Artikel as").select_option("sku")
+    drop(
+        page,
+        "Artikel,lead_time,location,note\n"
+        + "".join(f"{number},7,{name},{'x' * 1000}\n" for number in range(400)),
+    )
+    page.get_by_label("Read Artikel of items.csv as").select_option("sku")
     press(page, "Import 400 rows")
     expect(page.get_by_role("heading", name="Imported 400 rows")).to_be_visible()
     assert len(client.get("/v1/items", params={"location": name, "limit": 1000}).json()["items"]) == 400
@@ -142,12 +219,12 @@ def test_the_list_is_searched_by_keyboard_follows_changes_and_says_when_it_canno
     page.keyboard.type("zundk")
     expect(page).to_have_url(re.compile("search=zundk"))
     expect(page.locator("#list tbody tr")).to_have_count(1)
-    expect(page.locator("#list")).to_contain_text("Order 150")
+    expect(page.locator("#list")).to_contain_text("Order 150.")
 
     page.get_by_role("link", name=name).focus()
     client.post(f"/v1/items/{name}/snapshots", json=stock(20))
     poll(page)
-    expect(page.locator("#list")).to_contain_text("Order 300")
+    expect(page.locator("#list")).to_contain_text("300 from the usual one")
     expect(page.get_by_role("link", name=name)).to_be_focused()
 
     page.context.set_offline(True)
@@ -216,6 +293,7 @@ def test_a_what_if_and_a_portfolio_show_what_the_api_gives(page, client, name):
     exact = client.post("/v1/solve/rq", json={"item": items["A"]}).json()["performance"]["cost"]
     assert (points[0]["x"], points[0]["y"], points[-1]["x"]) == (20, pytest.approx(exact), 40)
 
+    follow(page, "Plan")
     follow(page, "Portfolio")
     page.get_by_label("Group").select_option(name)
     press(page, "Preview")
@@ -235,36 +313,61 @@ def test_a_job_is_followed_and_cancelled(page, client):
     expect(row).to_contain_text("Cancelled")
 
 
-def test_users_text_stays_text_and_every_page_fits_a_tablet(browser, service, client):
-    text = "\"'><img src=x onerror=alert(1)>{{7*7}}&amp;/../#?"
+@pytest.mark.parametrize("width", [390, 768])
+def test_users_text_stays_text_and_every_page_fits_a_phone_and_a_tablet(browser, service, client, width):
+    text = f"\"'><img src=x onerror=alert(1)>{{{{7*7}}}}&amp;/../#?{width}"
     path, place = f"/v1/items/{quote(text, safe='')}", {"location": text}
-    client.put(path, params=place, json=ITEM | {"description": text, "group": text})
+    sources = {
+        name: ITEM[name] | {"supplier": text, "supplier_sku": text} for name in ("regular", "emergency")
+    }
+    client.put(path, params=place, json=ITEM | sources | {"description": text, "group": text})
     client.put(f"{path}/policy", params=place, json=RUN_OUT)
     client.post(
         f"{path}/snapshots",
         params=place,
         json=stock(5, {"id": text, "quantity": 9, "expected_at": "2026-02-01"}),
     )
-    with browsing(browser, service, viewport={"width": 768, "height": 1024}, has_touch=True) as page:
+    client.post(
+        "/v1/adjustments",
+        json={"group": text, "start": "2027-01-04", "end": "2027-01-05", "factor": 2, "note": text},
+    )
+    with browsing(browser, service, viewport={"width": width, "height": 844}, has_touch=True) as page:
 
         def check():
             page.wait_for_load_state()
-            assert page.evaluate("document.documentElement.scrollWidth") <= 768, page.url
-            assert page.locator("main img").count() == 0
+            assert page.evaluate("document.documentElement.scrollWidth") <= width, page.url
+            assert page.locator("main img, table img").count() == 0
             assert page.evaluate(
                 "[...document.querySelectorAll('input:not([type=hidden]), select')].every(one => "
                 "one.labels.length || one.ariaLabel)"
             ), page.url
 
-        for address in ("/portfolio", "/import", "/jobs", "/item/new", url("/items", place), url("/", place)):
+        page.goto("/import")
+        drop(page, f"sku,{text.replace(chr(34), '')}\n{text},1", f"{text}.csv")
+        page.get_by_label("holds").select_option("items")
+        expect(page.locator(".mapping")).to_be_visible()
+        check()
+        lists = ("/items", "/orders", "/orders/open", "/overview", "/plan", "/backtest", "/")
+        for address in ("/portfolio", "/jobs", "/item/new", *(url(one, place) for one in lists)):
             page.goto(address)
             check()
+        assert page.locator(".sku").bounding_box()["y"] < 260
         follow(page, text)
-        for tab in TABS:
+        for tab in reversed(TABS):
             follow(page, tab)
             expect(page.locator(".tabs [aria-current]")).to_have_text(tab)
-            expect(page.locator(".lead")).to_have_text(f"{text} · {text}")
+            expect(page.locator(".lead")).to_have_text(f"{text} · {text} · {text}")
             check()
+        press(page, f"Ordered: {text}")
+        check()
+        follow(page, "Change or cancel it")
+        page.get_by_label("Note to the supplier").fill(text)
+        press(page, "Save")
+        expect(page.get_by_role("status")).to_have_text("Saved.")
+        check()
+        page.get_by_role("link", name="Document of").click()
+        check()
+        expect(page.locator("body")).to_contain_text(text)
 
 
 def test_try_it_out_works_in_swagger_ui(page):

@@ -11,7 +11,9 @@ from tests.support.pages import form_on, words_on
 
 def upload(client, name, files, values=()):
     places = {f"file{number}.location": name for number in range(len(files))}
-    return client.post("/import", data=places | dict(values), files=[("files", pair) for pair in files.items()])
+    return client.post(
+        "/import", data=places | dict(values), files=[("files", pair) for pair in files.items()]
+    )
 
 
 def test_every_option_of_an_import_is_on_the_page_under_the_name_that_messages_give_it():
@@ -19,7 +21,10 @@ def test_every_option_of_an_import_is_on_the_page_under_the_name_that_messages_g
     assert ImportOptions.model_fields.keys() - offered == {"mapping", "defaults", "dry_run"}
     assert [
         with_labels(text)
-        for text in ("Set the option date_order to day_first for 'option only'.", "Use the option only or exclude.")
+        for text in (
+            "Set the option date_order to day_first for 'option only'.",
+            "Use the option only or exclude.",
+        )
     ] == [
         "Set the option “Date order” to day first for 'option only'.",
         "Use the option “Only rows with” or “Leave out rows with”.",
@@ -28,7 +33,9 @@ def test_every_option_of_an_import_is_on_the_page_under_the_name_that_messages_g
 
 def test_the_templates_are_recognised_and_import_together(client, name):
     files = {
-        f"{number}.csv": client.get(url("/import/template", kind=kind)).content.replace(b"Example Seals", name.encode())
+        f"{number}.csv": client.get(url("/import/template", kind=kind)).content.replace(
+            b"Example Seals", name.encode()
+        )
         for number, kind in enumerate(import_form.KINDS)
     }
     page = upload(client, name, files)
@@ -38,9 +45,19 @@ def test_the_templates_are_recognised_and_import_together(client, name):
 
 
 def test_all_that_is_missing_is_asked_for_at_once_and_nothing_is_stored_meanwhile(client, name):
-    files = {"items.csv": "sku,description\nA,Seal\nB,Pump", "sales.csv": "sku,date,quantity\nA,2026-03-02,4\nA,2026-03-09,1"}
+    files = {
+        "items.csv": "sku,description\nA,Seal\nB,Pump",
+        "sales.csv": "sku,date,quantity\nA,2026-03-02,4\nA,2026-03-09,1",
+    }
     page = upload(client, name, files)
-    for lack in ("lead time for 2", "unit cost for 2", "cost of holding stock for 2", "service target for 2", "sales history for 1 item (B)", "stock count for 2"):
+    for lack in (
+        "lead time for 2",
+        "unit cost for 2",
+        "cost of holding stock for 2",
+        "service target for 2",
+        "sales history for 1 item (B)",
+        "stock count for 2",
+    ):
         assert f"No {lack}" in words_on(page)
     assert 'id="confirm"' not in page.text
     assert "needs a value" in words_on(upload(client, name, files, {"confirmed": ""}))
@@ -60,7 +77,11 @@ def test_all_that_is_missing_is_asked_for_at_once_and_nothing_is_stored_meanwhil
         ({"a.csv": "x,y\n1,2"}, {}, "Choose what a.csv holds"),
         ({"stock.csv": "sku,on_hand\nA,1", "b.csv": "sku,on_hand\nB,1"}, {}, "Two files hold “Stock”"),
         ({"stock.csv": "sku,on_hand\nA,1"}, {"company.currency": "€"}, "Currency: Must be three letters"),
-        ({"stock.csv": "sku,on_hand\nA,1"}, {"company.service.target": "100"}, "Service target: Must be above 0"),
+        (
+            {"stock.csv": "sku,on_hand\nA,1"},
+            {"company.service.target": "100"},
+            "Service target: Must be above 0",
+        ),
         ({"stock.csv": "sku,on_hand\nA,1"}, {"file0.units": "KAR"}, "Write a name, = and a value"),
         ({"stock.csv": "sku,on_hand\nA,1\nA,2"}, {}, "set the option “Add up rows for the same item”"),
         ({"stock.csv": b"\x89PNG\x00\x00"}, {}, "Cannot be read yet"),
@@ -79,7 +100,12 @@ def test_what_a_file_would_take_away_is_listed_before_it_is(stocked):
     }
     values = {"file0.exclude": "Storage location = 9", "file0.complete": "on", "file0.units": "KAR = 12"}
     checked = words_on(upload(stocked.client, stocked.name, files, values))
-    for text in ("recognised as SAP", "filtered (1)", f"sets to 0: 1 SKU Location Order Quantity B {stocked.name}", "PO-9 5"):
+    for text in (
+        "recognised as SAP",
+        "filtered (1)",
+        f"sets to 0: 1 SKU Location Order Quantity B {stocked.name}",
+        "PO-9 5",
+    ):
         assert text in checked
     assert stocked.position("B") == 8
     upload(stocked.client, stocked.name, files, values | {"confirmed": ""})

@@ -7,8 +7,8 @@ from random import Random
 import pytest
 
 from app.dashboard.rendering import url
-from tests.support.pages import decided, error_at, form_on, link, listed, send, words_on
-from tests.support.samples import ITEM, RUN_OUT, changed
+from tests.support.pages import decided, error_at, link, listed, send, words_on
+from tests.support.samples import ITEM, RUN_OUT
 
 PLAIN = {"kind": "rq", "reorder_point": 220, "order_quantity": 150}
 EXPEDITE = PLAIN | {"kind": "rq_expedite", "expedite_level": 60}
@@ -62,7 +62,12 @@ def desk(client, name):
 
 
 def test_ticked_rows_become_one_order_for_each_supplier_with_the_buyers_quantities(desk, name):
-    for sku, supplier, on_hand in (("A", "one", 200), ("B", "one", 205), ("C", "two", 210), ("D", "two", 215)):
+    for sku, supplier, on_hand in (
+        ("A", "one", 200),
+        ("B", "one", 205),
+        ("C", "two", 210),
+        ("D", "two", 215),
+    ):
         desk.add(sku, count(on_hand), **supplied_by(f"{name} {supplier}"))
     page = desk.get(sort="on_hand")
     ticks = {"order": "ticked", "tick.0": "on", "tick.1": "on", "tick.2": "on", "regular.1": "12.5"}
@@ -113,19 +118,31 @@ def test_an_order_that_is_advised_and_expedited_at_once_is_one_order(desk):
     assert (advised["regular"]["quantity"], advised["emergency"]["action"]) == (300, "expedite")
     desk.press(desk.get(), order="0")
     [[line]] = (order["lines"] for order in desk.orders)
-    assert (line["quantity"], line["expected_at"] < line["promised_at"], listed(desk.get())) == (300, True, [])
+    assert (line["quantity"], line["expected_at"] < line["promised_at"], listed(desk.get())) == (
+        300,
+        True,
+        [],
+    )
 
 
 def test_a_transfer_is_recorded_like_an_order(desk):
     policy = PLAIN | {"kind": "rq_buffer", "buffer_stock": 80}
-    advised = desk.add("A", count(0, {"quantity": 400, "expected_at": ahead(4)}), policy, buffer={"holding_cost": 0.01})
+    advised = desk.add(
+        "A", count(0, {"quantity": 400, "expected_at": ahead(4)}), policy, buffer={"holding_cost": 0.01}
+    )
     desk.press(desk.get(), order="0")
     [order] = desk.orders
-    assert (order["source"], order["lines"][0]["advised_quantity"]) == ("buffer", advised["emergency"]["quantity"])
+    assert (order["source"], order["lines"][0]["advised_quantity"]) == (
+        "buffer",
+        advised["emergency"]["quantity"],
+    )
     assert listed(desk.get()) == []
 
 
-@pytest.mark.parametrize(("typed", "message"), [("-5", "The quantity of 'A'"), ("many", "The quantity of 'A'"), ("", "Enter how many")])
+@pytest.mark.parametrize(
+    ("typed", "message"),
+    [("-5", "The quantity of 'A'"), ("many", "The quantity of 'A'"), ("", "Enter how many")],
+)
 def test_a_wrong_quantity_records_nothing(desk, typed, message):
     desk.add("A", count(200))
     page = desk.press(desk.get(), **{"order": "0", "regular.0": typed})
@@ -138,7 +155,12 @@ def test_an_orders_number_entered_again_adds_no_second_order(desk, name, listed_
     desk.add("A", count(200, *[{"id": number, "quantity": 40, "expected_at": ahead(9)}] * listed_by_erp))
     for days in (12, 6):
         due = ahead(days)[:10]
-        send(desk.client, desk.get("/item/stock", sku="A"), "/item/order", {"id": number, "quantity": "40", "expected_at": due})
+        send(
+            desk.client,
+            desk.get("/item/stock", sku="A"),
+            "/item/order",
+            {"id": number, "quantity": "40", "expected_at": due},
+        )
         assert desk.on_order() == 40
         assert f'name="due.0" value="{due}"' in desk.get("/orders/open").text
 
@@ -147,7 +169,11 @@ def test_a_number_that_another_item_has_adds_a_line_to_that_order(desk, name):
     for sku in "AB":
         desk.add(sku, count(200))
         send(desk.client, desk.get("/item/stock", sku=sku), "/item/order", {"id": name, "quantity": "30"})
-    assert ([len(order["lines"]) for order in desk.orders], desk.on_order("A"), desk.on_order("B")) == ([2], 30, 30)
+    assert ([len(order["lines"]) for order in desk.orders], desk.on_order("A"), desk.on_order("B")) == (
+        [2],
+        30,
+        30,
+    )
     page = send(desk.client, desk.get("/item/stock", sku="A"), "/item/order", {"quantity": "-7"})
     assert error_at(page, "quantity").startswith("Must be")
 
@@ -156,7 +182,10 @@ def test_the_stock_tab_offers_the_advised_source_and_leaves_the_days_file_its_tu
     yesterday = count(20, {"id": "1", "quantity": 400, "expected_at": ahead(15)}, days_ago=2)
     advised = desk.add("A", yesterday, RUN_OUT)
     send(desk.client, desk.get("/item/stock", sku="A"), "/item/order")
-    assert (desk.orders[0]["source"], desk.orders[0]["lines"][0]["quantity"]) == ("emergency", advised["emergency"]["quantity"])
+    assert (desk.orders[0]["source"], desk.orders[0]["lines"][0]["quantity"]) == (
+        "emergency",
+        advised["emergency"]["quantity"],
+    )
     assert desk.decision()["emergency"]["action"] == "none"
     desk.client.post("/v1/imports/stock", content=f"sku,location,on_hand\nA,{name},17")
     assert desk.decision()["inventory_level"] == 17
@@ -167,16 +196,25 @@ def test_an_open_order_gets_a_date_a_receipt_a_number_and_a_cancellation(desk):
     desk.add("B", count(900, {"quantity": 7, "ordered_at": ahead(-2)}))
     for row, sku in enumerate("AB"):
         page = desk.get("/orders/open")
-        page = type(page)(200, text=page.text.split('<section class="card order">')[1 + row], request=page.request)
+        page = type(page)(
+            200, text=page.text.split('<section class="card order">')[1 + row], request=page.request
+        )
         assert listed(page) == [sku]
-        assert f'value="{ahead(30)[:10]}"' in send(desk.client, page, "/orders/dates", {"due.0": ahead(30)[:10]}).text
+        assert (
+            f'value="{ahead(30)[:10]}"'
+            in send(desk.client, page, "/orders/dates", {"due.0": ahead(30)[:10]}).text
+        )
         assert "order_beyond_lead_time" in str(desk.decision(sku)["warnings"])
     desk.press(desk.get("/orders"), order="all")
     page = desk.client.get(url("/order", id=desk.orders[0]["id"]))
     for _ in range(2):
         send(desk.client, page, "/order/receipt", {"received.0": "100"})
     send(desk.client, page, "/order", {"erp_reference": "4500"})
-    assert (desk.orders[0]["erp_reference"], desk.orders[0]["lines"][0]["outstanding"], desk.on_order()) == ("4500", 50, 160)
+    assert (desk.orders[0]["erp_reference"], desk.orders[0]["lines"][0]["outstanding"], desk.on_order()) == (
+        "4500",
+        50,
+        160,
+    )
     send(desk.client, page, "/order/cancellation")
     assert desk.on_order() == 110
 
@@ -206,7 +244,11 @@ def test_a_proposal_shows_its_way_to_the_minimum_and_records_its_top_up(desk, na
 def test_declined_advice_stays_away_until_something_changes(desk, name, until, on_hand, policy, is_back):
     desk.add("A", count(150, days_ago=1))
     desk.press(desk.get(), **{"snooze": "ticked", "tick.0": "on", "for": until})
-    assert (listed(desk.get()), listed(desk.get("/orders")), listed(desk.get(show="snoozed"))) == ([], [], ["A"])
+    assert (listed(desk.get()), listed(desk.get("/orders")), listed(desk.get(show="snoozed"))) == (
+        [],
+        [],
+        ["A"],
+    )
     desk.add("A", count(on_hand), policy)
     to_order = desk.client.get("/v1/decisions", params={"location": name, "action": "any"}).json()["items"]
     assert listed(desk.get()) == [one["sku"] for one in to_order] == ["A"] * is_back
@@ -229,8 +271,14 @@ def test_a_rising_risk_or_a_new_round_of_advice_ends_a_snooze_and_so_does_the_bu
 
 
 def test_items_without_a_decision_are_listed_with_what_they_lack(desk, name):
-    place, bare = {"location": name}, {name: value for name, value in ITEM.items() if name != "demand"}
-    for sku, item in (("A", ITEM), ("B", bare), ("C", ITEM), ("D", ITEM | {"emergency": None}), ("E", ITEM | {"status": "blocked"})):
+    place = {"location": name}
+    for sku, item in (
+        ("A", ITEM),
+        ("B", ITEM | {"demand": None}),
+        ("C", ITEM),
+        ("D", ITEM | {"emergency": None}),
+        ("E", ITEM | {"status": "blocked"}),
+    ):
         desk.client.put(f"/v1/items/{sku}", params=place, json=item)
     desk.client.put("/v1/items/B/policy", params=place, json=PLAIN)
     for sku, on_hand in (("B", 5), ("C", 0), ("D", 0)):
@@ -251,12 +299,23 @@ def test_items_without_a_decision_are_listed_with_what_they_lack(desk, name):
 
 def test_each_sort_order_pages_through_every_item_once(client, name):
     random = Random(1)
-    figures = {f"S{number}": (random.randrange(60), random.choice([0, 5, 9]), random.choice("abc"), random.randrange(1, 5)) for number in range(70)}
+    figures = {
+        f"S{number}": (
+            random.randrange(60),
+            random.choice([0, 5, 9]),
+            random.choice("abc"),
+            random.randrange(1, 5),
+        )
+        for number in range(70)
+    }
     files = {
         "items": "sku,demand_mean,lead_time,reorder_point,order_quantity,supplier,unit_cost\n"
-        + "".join(f"{sku},2,10,45,70,{name}{supplier},{price}\n" for sku, (_, _, supplier, price) in figures.items()),
+        + "".join(
+            f"{sku},2,10,45,70,{name}{supplier},{price}\n" for sku, (_, _, supplier, price) in figures.items()
+        ),
         "stock": "sku,on_hand\n" + "".join(f"{sku},{own[0]}\n" for sku, own in figures.items()),
-        "open-orders": "sku,quantity,expected_at\n" + "".join(f"{sku},{own[1]},{ahead(3)}\n" for sku, own in figures.items() if own[1]),
+        "open-orders": "sku,quantity,expected_at\n"
+        + "".join(f"{sku},{own[1]},{ahead(3)}\n" for sku, own in figures.items() if own[1]),
     }
     for kind, content in files.items():
         client.post(f"/v1/imports/{kind}", params={"location": name}, content=content).raise_for_status()
@@ -271,9 +330,15 @@ def test_each_sort_order_pages_through_every_item_once(client, name):
             first = client.get(url("/", location=name, show="all", sort=sign + sort))
             skus = listed(first) + listed(client.get(link(first, 'rel="next" href')))
             assert sorted(skus) == sorted(figures)
-            assert [key(figures[sku]) for sku in skus] == sorted(map(key, figures.values()), reverse=bool(sign))
+            assert [key(figures[sku]) for sku in skus] == sorted(
+                map(key, figures.values()), reverse=bool(sign)
+            )
     exported = client.get(link(first, 'quiet" href').replace("xlsx", "csv")).content.decode("utf-8-sig")
     rows = list(csv.DictReader(exported.splitlines()))
     assert [row["sku"] for row in rows] == skus
-    assert (rows[0]["regular_unit_cost"], rows[0]["regular_value"], rows[0]["reason"][:9]) == ("4", "280", "Order 70.")
+    assert (rows[0]["regular_unit_cost"], rows[0]["regular_value"], rows[0]["reason"][:9]) == (
+        "4",
+        "280",
+        "Order 70.",
+    )
     assert max(len(row["stockout_before_next_order"]) for row in rows) <= len("0.123")

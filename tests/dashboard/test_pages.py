@@ -8,14 +8,13 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from app.dashboard import formats, item_form
+from app.dashboard import formats, item_form, wording
 from app.dashboard.forms import Field
 from app.dashboard.rendering import url
 from app.services.catalogue.records import Draft
 from app.services.demo.generated import generated
 from app.services.demo.published import PUBLISHED
-from app.dashboard import wording
-from tests.support.pages import decided, error_at, finished, form_on, link, listed, send, words_on
+from tests.support.pages import decided, error_at, link, listed, words_on
 from tests.support.samples import DISTRIBUTIONS, ITEM, RUN_OUT, changed, day, random_item, stock
 from tests.support.service import ROOT, WAIT
 
@@ -43,7 +42,9 @@ def test_the_demo_shows_every_action_and_warning_and_all_its_pages_open(client):
 
 def test_the_demos_lists_show_the_business_in_a_buyers_words(client):
     places = ["/", "/?show=all", "/orders", "/orders/open", "/overview", "/items"]
-    for address in [f"{one}{'&' if '?' in one else '?'}location=north" for one in places] + ["/?group=hydraulics"]:
+    for address in [f"{one}{'&' if '?' in one else '?'}location=north" for one in places] + [
+        "/?group=hydraulics"
+    ]:
         assert not JARGON.findall(words_on(client.get(address))), address
     snoozed = listed(client.get("/", params={"group": "examples", "show": "snoozed"}))
     assert {"RUSH", "BUFFER", "CENTRE-A"} <= set(snoozed) - set(listed(client.get("/?group=examples")))
@@ -149,10 +150,23 @@ def test_rounding_hides_neither_a_risk_nor_a_quantity():
     ]
     assert [formats.quantity(value) for value in (12345.125, -3, 0)] == ["12,345.125", "−3", "0"]
     amounts = (0.00678, 0.05, 1234.5, 98765.4, -1e-12, -3)
-    assert [formats.money(value, "EUR") for value in amounts] == ["€0.0068", "€0.05", "€1,234.50", "€98,765.40", "€0.00", "−€3.00"]
+    assert [formats.money(value, "EUR") for value in amounts] == [
+        "€0.0068",
+        "€0.05",
+        "€1,234.50",
+        "€98,765.40",
+        "€0.00",
+        "−€3.00",
+    ]
     assert (formats.total(98765.4), formats.total(12, "CHF")) == ("98,765", "CHF\N{NO-BREAK SPACE}12.00")
-    assert formats.with_currency("3 lines for 1,200.50, such as '4.75'.", "USD") == "3 lines for $1,200.50, such as '4.75'."
-    assert wording.prose("Give regular.unit_cost for 'a unit_cost'") == "Give regular unit cost for 'a unit_cost'"
+    assert (
+        formats.with_currency("3 lines for 1,200.50, such as '4.75'.", "USD")
+        == "3 lines for $1,200.50, such as '4.75'."
+    )
+    assert (
+        wording.prose("Give regular.unit_cost for 'a unit_cost'")
+        == "Give regular unit cost for 'a unit_cost'"
+    )
 
 
 @pytest.mark.parametrize("zone", ["Pacific/Auckland", "America/Lima"])
@@ -187,8 +201,7 @@ def test_an_edit_keeps_the_supplier_and_what_else_the_form_does_not_show(client,
         "price_breaks": [{"min_quantity": 9, "unit_cost": 45}],
     }
     before = client.put(f"/v1/items/{name}", json=ITEM | {"regular": ITEM["regular"] | terms}).json()
-    form = item_form.form_for(Draft(**ITEM)).values | {"version": "1", "regular.lead_time": "25"}
-    client.post(url("/item/data", sku=name), data=form)
+    send(client, client.get(url("/item/data", sku=name)), "/item/data", {"regular.lead_time": "25"})
     assert client.get(f"/v1/items/{name}").json()["regular"] == before["regular"] | {"lead_time": 25}
 
 
@@ -283,5 +296,3 @@ def test_any_candidate_can_be_activated_until_the_item_changes(client, name):
 def test_a_browser_gets_its_error_as_a_page(client, address, status):
     page = client.get(address, headers={"Accept": "text/html"})
     assert (page.status_code, 'id="problem"' in page.text) == (status, True)
-
-

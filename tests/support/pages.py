@@ -23,7 +23,9 @@ def error_at(page, field):
 
 def words_on(page):
     """What a reader sees without opening the arithmetic."""
-    shown = re.sub(r'<head>.*?</head>|<details class="arithmetic">.*?</details>', "", page.text, flags=re.DOTALL)
+    shown = re.sub(
+        r'<head>.*?</head>|<details class="arithmetic">.*?</details>', "", page.text, flags=re.DOTALL
+    )
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", shown)).split())
 
 
@@ -41,8 +43,8 @@ class _Forms(HTMLParser):
         elif tag == "option" and ("selected" in given or self.select not in self.forms[-1][1]):
             self.forms[-1][1][self.select] = given["value"]
         elif tag == "input" and "name" in given and given["type"] != "file":
-            if given["type"] != "checkbox" or "checked" in given:
-                self.forms[-1][1][given["name"]] = given.get("value", "on")
+            is_sent = given["type"] != "checkbox" or "checked" in given
+            self.forms[-1][1].update({given["name"]: given.get("value", "on")} if is_sent else {})
 
 
 def form_on(page, action):
@@ -55,7 +57,9 @@ def form_on(page, action):
 def send(client, page, action, changes=()):
     """Gives the page that follows."""
     address, values = form_on(page, action)
-    return client.post(address, data=values | dict(changes), headers={"Accept": "text/html"}, follow_redirects=True)
+    return client.post(
+        address, data=values | dict(changes), headers={"Accept": "text/html"}, follow_redirects=True
+    )
 
 
 def finished(client, page):

@@ -138,7 +138,13 @@ def generated(today: date) -> dict[Key, Entry]:
 
     for sku, parameters in _CRITICAL.items():
         item = parts[sku].item | {"service": {"target": 0.99}}
-        parts[sku] = replace(parts[sku], item=item, parameters=dict(zip(("reorder_point", "order_quantity", *_RULES[parts[sku].kind]), parameters, strict=True)))
+        parts[sku] = replace(
+            parts[sku],
+            item=item,
+            parameters=dict(
+                zip(("reorder_point", "order_quantity", *_RULES[parts[sku].kind]), parameters, strict=True)
+            ),
+        )
     retired = parts["ELC-2388"]
     parts |= {
         "HYD-1377": with_regular("HYD-1377", lead_time=26),
