@@ -3,7 +3,7 @@ PYTHON ?= python3
 PY := .venv/bin/python
 PYTEST := -m pytest -n 2 --dist worksteal -rs
 
-.PHONY: run test test-slow test-lowest lint openapi lock install
+.PHONY: run test test-slow test-erp tryton test-lowest lint openapi lock install
 
 run: .venv/installed  ## Start the service with the demo catalogue. ARGS="--port 9000" passes options.
 	$(PY) -m app serve --demo $(ARGS)
@@ -13,6 +13,11 @@ test: .venv/installed-dev  ## Run all but the slow tests. ARGS="-k decide" passe
 
 test-slow: .venv/installed-dev  ## Run the long tests: faults, browsers and simulations.
 	$(PY) $(PYTEST) -m slow $(ARGS)
+
+test-erp: .venv/installed-dev tryton  ## Run the tests with a real ERP, Tryton.
+	$(PY) $(PYTEST) tests/erp $(ARGS)
+
+tryton: .venv/tryton/built  ## Install Tryton in an environment of its own, and build its databases.
 
 test-lowest: .venv/installed  ## Run every test on the lowest versions that pyproject.toml allows.
 	$(PY) -m pip install --quiet uv
@@ -53,4 +58,14 @@ install: .venv/installed  ## Install into .venv.
 
 .venv/installed-dev: .venv/installed requirements-dev.txt
 	$(PY) -m pip install --quiet --disable-pip-version-check -r requirements-dev.txt
+	touch $@
+
+# Tryton is under the GPL and has dependencies of its own, so it shares nothing with Restock's environment.
+.venv/tryton/installed: tests/erp/tryton/requirements.txt
+	$(PYTHON) -m venv --clear .venv/tryton
+	.venv/tryton/bin/python -m pip install --quiet --disable-pip-version-check -r $<
+	touch $@
+
+.venv/tryton/built: .venv/tryton/installed tests/erp/tryton/build.py
+	.venv/tryton/bin/python tests/erp/tryton/build.py .venv/tryton/databases
 	touch $@

@@ -21,10 +21,18 @@ def _given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value}
 
 
+def _of_servers(text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="With a server")
+
+
 @commands.command()
 def sync(
-    folder: Annotated[
-        Path, typer.Argument(exists=True, file_okay=False, help="With at most one file of each kind.")
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="FOLDER_OR_SERVER",
+            help="A folder with at most one file of each kind, or tryton+https://HOST/DATABASE.",
+        ),
     ],
     out: Annotated[
         Path | None, typer.Option(dir_okay=False, help="Write the order list to this .xlsx or .csv.")
@@ -49,14 +57,23 @@ def sync(
         list[str] | None,
         typer.Option(help="NAME=VALUE for all files, or such as stock.decimal=comma for one."),
     ] = None,
+    company: Annotated[str | None, _of_servers("The company, if the user has several.")] = None,
+    warehouse: Annotated[list[str] | None, _of_servers("CODE, or CODE=LOCATION. By default all.")] = None,
+    write: Annotated[Literal["drafts", "levels"] | None, _of_servers("Write back to the ERP.")] = None,
+    full: Annotated[bool, _of_servers("Read everything, not only what has changed.", "--full")] = False,
     data_dir: DataDir = None,
     demo: Demo = False,
 ) -> None:
-    """Import a folder's files in one step, and write the order list. Exits with 1 if nothing was stored."""
+    """Import a folder or an ERP's data in one step, and write the order list. Exits with 1 on failure."""
     from app.cli.importing import option_values, pairs
-    from app.cli.syncing import Request, sync_folder
+    from app.cli.syncing import Request, choice_of, folder_of, sync_folder, sync_server
     from app.storage.embedded.server import is_in_use
 
+    folder = folder_of(
+        source,
+        for_folders=_given(location=location, complete=complete, saved_mapping=saved_mapping, option=option),
+        for_servers=_given(company=company, warehouse=warehouse, write=write, full=full),
+    )
     settings = start_beside_service(data_dir, demo) if demo else start(data_dir)
     if not (demo or settings.database_url) and is_in_use(settings.data_dir / "demo"):
         typer.echo(
@@ -72,9 +89,11 @@ def sync(
         {"optimize": optimize, "kind": kind, "make_plan": plan, "learn_lead_times": learn_lead_times},
     )
     request.check_out()
-    raise typer.Exit(
-        0 if on_database(settings, lambda database: sync_folder(database, settings, request)) else 1
-    )
+    if folder:
+        stored = on_database(settings, lambda database: sync_folder(database, settings, request))
+    else:
+        stored = sync_server(settings, request, source, choice_of(company, warehouse, write), full)
+    raise typer.Exit(0 if stored else 1)
 
 
 @commands.command("import")

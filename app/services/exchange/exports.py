@@ -208,7 +208,7 @@ async def export_reordering_rules(
     def cells_of(row: Row) -> Sequence[Any] | None:
         if "status" in row.current_item:
             return None
-        if row.document["kind"] not in reordering_rules.KINDS or "cap" in row.document:
+        if not reordering_rules.can_follow(row.document):
             others.append(f"{row.sku!r} ({row.document['kind']}{' with a cap' * ('cap' in row.document)})")
             return None
         places.add(row.location)

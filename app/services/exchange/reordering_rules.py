@@ -25,6 +25,10 @@ class Rule(NamedTuple):
     multiple: float
 
 
+def can_follow(policy: dict[str, Any]) -> bool:
+    return policy["kind"] in KINDS and "cap" not in policy
+
+
 def rule_of(row: Row, warehouse: str | None) -> Rule:
     policy, multiple = row.document, row.current_item["regular"]["multiple"]
     step = step_below(0, multiple)

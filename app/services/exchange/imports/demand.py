@@ -170,7 +170,7 @@ async def import_demand(session: Session) -> None:
         async for batch in session.batches(_READING):
             await session.calculate(partial(take, batch))
         await session.calculate(lambda: lines.set_aside(only_if_many=False))
-        if lines.count:
+        if lines.count or session.run.scope:
             await _store(session, lines, defaults)
 
 

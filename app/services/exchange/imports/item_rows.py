@@ -99,7 +99,7 @@ def item_from(
     for cells, overwrite in ((record, True), (defaults, False)):
         for column, value in cells.items():
             if column in _PATHS:
-                if column.endswith("price_breaks"):
+                if column.endswith("price_breaks") and value is not None:
                     value = _price_breaks(
                         value, column, record.get("price_unit", 1) if column == "price_breaks" else 1
                     )

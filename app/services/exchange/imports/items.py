@@ -54,7 +54,7 @@ async def import_items(session: Session) -> None:
             if seen.setdefault(key, row) != row:
                 session.reject(row, "sku", f"This item is in row {seen[key]} too")
             else:
-                rows[key] = row, cleaned(record)
+                rows[key] = row, dict.fromkeys(session.run.cleared) | cleaned(record)
         await store_items(session, rows, defaults)
     session.run.named.update(seen)
 

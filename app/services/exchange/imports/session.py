@@ -1,7 +1,7 @@
 """What every kind of import shares: its transaction, its report, and the file's rows with their keys."""
 
 from collections import Counter, defaultdict
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from datetime import datetime, tzinfo
 from typing import Any, Literal, TypeVar
 
@@ -53,6 +53,10 @@ class Run(Notes):
         self.changed: set[Key] = set()
         """Items with a new version or policy. They are decided at the end, once each."""
         self.counts: Counter[str] = Counter()
+        self.scope: set[Key] | None = None
+        """The items that the files speak for, if those are not all items at the locations that they name."""
+        self.cleared: Sequence[str] = ()
+        """The columns of an item file in which a blank cell removes the stored value."""
         self._keys: dict[str, list[Key]] = {}
 
     async def keys_at(self, location: str) -> list[Key]:
@@ -134,6 +138,9 @@ class Session(Notes):
 
     async def stored_keys(self, named: Iterable[Key]) -> list[Key]:
         """The stored items at the locations that the file speaks for."""
+        if self.run.scope is not None:
+            places = sorted({key.location for key in self.run.scope})
+            return [key for place in places for key in await self.run.keys_at(place) if key in self.run.scope]
         locations = {key.location for key in (*named, *self.damaged)} or {self.options.location}
         return [key for location in sorted(locations) for key in await self.run.keys_at(location)]
 

@@ -76,6 +76,12 @@ class FileTask(Task):
         """By what each is doing. One that is too much for a light run raises OverBudgetError."""
         return {}
 
+    def begin(self, run: Run) -> None:
+        return
+
+    async def conclude(self, run: Run, report: Any) -> None:
+        """Once the items are decided, if the files can be stored. It is the transaction's last work."""
+
     def report_on(self, run: Run, reports: dict[FileKind, ImportReport]) -> Model:
         raise NotImplementedError
 
@@ -100,11 +106,14 @@ class FileTask(Task):
             # Again, since another import may have been accepted during the wait for the lock.
             await self.require_turn(connection)
             run = Run(connection, self.zone, meter, self.accepted_at)
+            self.begin(run)
             sessions = {kind: Session(run, readings[kind], files[kind].options) for kind in files}
             await self._apply(run, sessions, steps)
             stored = all(session.may_be_stored for session in sessions.values())
             report = self.report_on(run, {kind: one.report(stored) for kind, one in sessions.items()})
             meter.check()
+            if stored:
+                await self.conclude(run, report)
             if stored and not self.is_dry_run:
                 for kind, (_, options) in files.items():
                     if options.save_as:

@@ -1,11 +1,11 @@
 """A sync: its options, its report, and the task."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from datetime import tzinfo
 from functools import partial
 from typing import Any, Self, get_args
 
-from sqlalchemy.ext.asyncio import AsyncEngine
+from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
 from app.files.content import Content
 from app.files.options import FileKind, RowError, UnreadableError
@@ -20,6 +20,8 @@ from app.services.exchange.imports.task import File, FileTask, Step
 from app.services.exchange.syncs.planning import plan_locations
 from app.services.exchange.syncs.preparing import fit_and_optimize, learn_lead_times
 from app.services.planning.optimizations import KindOrBest, Optimization
+from app.storage.items import Key
+from app.storage.saved import set_link
 
 KINDS: tuple[FileKind, ...] = get_args(FileKind)
 
@@ -62,6 +64,21 @@ async def options_by_kind(
     return found
 
 
+class Link(Model):
+    """What comes with files that were read from an ERP's server."""
+
+    name: str
+    document: dict[str, Any]
+    """What the connection has to remember. It is stored with the files, or not at all."""
+    keys: list[tuple[str, str]]
+    """The ERP's items. A list speaks for all of them, even if it has no row, and for no others."""
+    cleared: tuple[str, ...]
+    """The columns of the item file in which a blank cell removes the stored value."""
+
+
+Preview = Callable[[AsyncConnection, SyncReport], Awaitable[None]]
+
+
 class Sync(FileTask):
     type = "sync"
 
@@ -71,6 +88,9 @@ class Sync(FileTask):
     kind: KindOrBest = "rq"
     make_plan: bool = False
     learn_lead_times: bool = False
+    link: Link | None = None
+
+    _preview: Preview | None = None
 
     @classmethod
     def of(
@@ -105,6 +125,21 @@ class Sync(FileTask):
             return steps | {"Forecasting and planning": partial(plan_locations, is_light=is_light)}
         prepare = partial(fit_and_optimize, optimization=Optimization(kind=self.kind), is_light=is_light)
         return steps | ({"Fitting and optimising": prepare} if self.optimize else {})
+
+    def previewed_by(self, preview: Preview | None) -> Self:
+        """A dry run's decisions can be read only within its transaction."""
+        self._preview = preview
+        return self
+
+    def begin(self, run: Run) -> None:
+        if self.link:
+            run.scope, run.cleared = set(map(Key._make, self.link.keys)), self.link.cleared
+
+    async def conclude(self, run: Run, report: SyncReport) -> None:
+        if self.is_dry_run and self._preview:
+            await self._preview(run.connection, report)
+        elif self.link and not self.is_dry_run:
+            await set_link(run.connection, self.link.name, self.link.document)
 
     def report_on(self, run: Run, reports: dict[FileKind, ImportReport]) -> SyncReport:
         sums = {

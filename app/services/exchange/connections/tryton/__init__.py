@@ -1,0 +1,1 @@
+"""Tryton, over JSON-RPC. Nothing of Tryton is imported."""
