@@ -131,7 +131,7 @@ class Sync(FileTask):
         self._preview = preview
         return self
 
-    def begin(self, run: Run) -> None:
+    async def prepare(self, run: Run) -> None:
         if self.link:
             run.scope, run.cleared = set(map(Key._make, self.link.keys)), self.link.cleared
 
