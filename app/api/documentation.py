@@ -1,9 +1,11 @@
 """The OpenAPI document and Swagger UI."""
 
+from functools import cache
 from typing import Any
 
 from fastapi import FastAPI
 
+from app.api.generators import for_generators
 from app.api.middleware.access import KEYED_PATHS
 from app.services.problems import Problem
 
@@ -92,6 +94,7 @@ def complete_document(app: FastAPI) -> None:
     """FastAPI sees neither the keys, which middleware checks, nor a schema under a media type of its own."""
     generate = app.openapi
 
+    @cache
     def openapi() -> dict[str, Any]:
         document = generate()
         schema = Problem.model_json_schema(ref_template="#/components/schemas/{model}", mode="serialization")
@@ -102,6 +105,6 @@ def complete_document(app: FastAPI) -> None:
             for operation in operations.values() if path.startswith(KEYED_PATHS) else ():
                 operation["security"] = [{"key": []}]
         document["paths"] = _in_reading_order(document["paths"])
-        return document
+        return for_generators(document)
 
     app.openapi = openapi  # type: ignore[method-assign]

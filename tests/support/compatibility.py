@@ -11,7 +11,8 @@ def _alternatives(schema, document):
     if "$ref" in schema:
         return _alternatives(document["components"]["schemas"][schema["$ref"].rpartition("/")[2]], document)
     if listed := schema.get("anyOf") or schema.get("oneOf"):
-        return [found for one in listed for found in _alternatives(one, document)]
+        shared = {"type": schema["type"]} if "type" in schema else {}
+        return [found for one in listed for found in _alternatives(shared | one if shared else one, document)]
     return [schema]
 
 
@@ -93,7 +94,10 @@ def _operation(old, new, inputs, outputs):
     )
     yield from (f"{name}: is gone" for name in before.keys() - now.keys())
     for name in before.keys() & now.keys():
-        yield from (name + fault for fault in inputs.schemas(before[name]["schema"], now[name]["schema"]))
+        # A parameter that has no type can only be text.
+        was = before[name]["schema"]
+        was = was | {"type": "string"} if was.keys() <= {"title", "description"} else was
+        yield from (name + fault for fault in inputs.schemas(was, now[name]["schema"]))
     before["body"], now["body"] = old.get("requestBody", {}), new.get("requestBody", {})
     for name, given in now.items():
         if given.get("required") and not before.get(name, {}).get("required"):

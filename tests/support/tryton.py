@@ -37,6 +37,10 @@ def _untagged(value):
     return Decimal(value["decimal"]) if value.get("__class__") == "Decimal" else value
 
 
+def session_header(login, user, session):
+    return "Session " + base64.b64encode(f"{login}:{user}:{session}".encode()).decode()
+
+
 class RefusalError(Exception):
     pass
 
@@ -49,8 +53,7 @@ class Server:
         self._client = httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=900, trust_env=False)
         self.admin_password = (HOME / "databases/password").read_text()
         user, session, _ = eventually(self._signed_in, 120)
-        token = base64.b64encode(f"admin:{user}:{session}".encode()).decode()
-        self._client.headers["Authorization"], self.admin = f"Session {token}", user
+        self._client.headers["Authorization"], self.admin = session_header("admin", user, session), user
         self.write("res.user", user, company_filter="all")
 
     def _signed_in(self):
