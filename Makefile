@@ -3,7 +3,7 @@ PYTHON ?= python3
 PY := .venv/bin/python
 PYTEST := -m pytest -n 2 --dist worksteal -rs
 
-.PHONY: run serve test test-slow test-all test-lowest lint openapi lock install
+.PHONY: run serve test test-slow test-all test-erp test-clients tryton test-lowest lint openapi lock install
 
 run: .venv/installed  ## Start the service with the demo catalogue. ARGS="--port 9000" passes options.
 	$(PY) -m app serve --demo $(ARGS)
@@ -19,6 +19,14 @@ test-slow: .venv/installed-dev  ## Run the long tests: faults, browsers and simu
 
 test-all: .venv/installed-dev  ## Run every test, with all cases of the long sweeps. CI runs only a sample of those.
 	$(PY) $(PYTEST) --cold-starts $(ARGS)
+
+test-erp: .venv/installed-dev tryton  ## Run the tests with a real ERP, Tryton.
+	$(PY) $(PYTEST) tests/erp $(ARGS)
+
+test-clients: .venv/installed-dev  ## Generate a Python and a TypeScript client, and run the daily loop with each.
+	$(PY) $(PYTEST) tests/clients $(ARGS)
+
+tryton: .venv/tryton/built  ## Install Tryton in an environment of its own, and build its databases.
 
 test-lowest: .venv/installed  ## Run every test on the lowest versions that pyproject.toml allows.
 	$(PY) -m pip install --quiet uv
@@ -60,4 +68,14 @@ install: .venv/installed  ## Install into .venv.
 
 .venv/installed-dev: .venv/installed requirements-dev.txt
 	$(PY) -m pip install --quiet --disable-pip-version-check -r requirements-dev.txt
+	touch $@
+
+# Tryton is under the GPL and has dependencies of its own, so it shares nothing with Restock's environment.
+.venv/tryton/installed: tests/erp/tryton/requirements.txt
+	$(PYTHON) -m venv --clear .venv/tryton
+	.venv/tryton/bin/python -m pip install --quiet --disable-pip-version-check -r $<
+	touch $@
+
+.venv/tryton/built: .venv/tryton/installed tests/erp/tryton/build.py
+	.venv/tryton/bin/python tests/erp/tryton/build.py .venv/tryton/databases
 	touch $@

@@ -79,6 +79,9 @@ class FileTask(Task):
     async def prepare(self, run: Run) -> None:
         """Within the transaction, before any file is stored."""
 
+    async def conclude(self, run: Run, report: Any) -> None:
+        """Once the items are decided, if the files can be stored. It is the transaction's last work."""
+
     def report_on(self, run: Run, reports: dict[FileKind, ImportReport]) -> Model:
         raise NotImplementedError
 
@@ -109,6 +112,8 @@ class FileTask(Task):
             stored = all(session.may_be_stored for session in sessions.values())
             report = self.report_on(run, {kind: one.report(stored) for kind, one in sessions.items()})
             meter.check()
+            if stored:
+                await self.conclude(run, report)
             if stored and not self.is_dry_run:
                 for kind, (_, options) in files.items():
                     if options.save_as:
