@@ -3,7 +3,7 @@
 import re
 
 from app.files.columns import COLUMNS
-from app.inventory.decisions.decision import Decision, StockoutChance
+from app.inventory.decisions.decision import Decision, EmergencyAction, EmergencyOption, StockoutChance
 from app.inventory.decisions.snapshot import CustomerOrder, OpenOrder, Snapshot
 from app.inventory.fields import Model
 from app.inventory.item import EmergencySource, Item, RegularSource
@@ -103,13 +103,15 @@ _PHRASES = {
     "Use min_service": "Use “No item below”",
     "latest snapshot": "latest count",
     'with "match_snapshots": true': "under Compare",
+    " (match_snapshots)": ", under Compare",
     "in the option mapping": "under Columns",
     "The option mapping": "The choice of columns",
     "map it to ignore": "read it as “Ignore”",
 }
 _MODELS: tuple[type[Model], ...] = (
     *(Item, RegularSource, EmergencySource, Snapshot, OpenOrder, CustomerOrder, Decision, StockoutChance),
-    *(Standing, PortfolioOptions, Performance, Evaluation, ImportOptions, ImportReport),
+    *(EmergencyAction, EmergencyOption, Standing, PortfolioOptions, Performance, Evaluation),
+    *(ImportOptions, ImportReport),
     *(kind.policy for kind in KINDS.values()),
 )
 _FIELDS = {

@@ -1,4 +1,4 @@
-"""The commands of docs/integrating.md, with the real generators, against a service that fails now and then."""
+"""The commands of docs/integrating.md, with the real generators, against an unreliable service."""
 
 import os
 import re

@@ -14,7 +14,7 @@ from app.dashboard.rendering import url
 from app.services.catalogue.records import Draft
 from app.services.demo.generated import generated
 from app.services.demo.published import PUBLISHED
-from tests.support.pages import decided, error_at, link, listed, words_on
+from tests.support.pages import decided, error_at, link, listed, send, words_on
 from tests.support.samples import DISTRIBUTIONS, ITEM, RUN_OUT, changed, day, random_item, stock
 from tests.support.service import ROOT, WAIT
 

@@ -9,6 +9,7 @@ import pytest
 from app.storage.backup import back_up, restore
 from app.storage.embedded.server import embedded_server
 from app.storage.errors import SetupError
+from app.storage.migrate import migrate
 from app.storage.tables import metadata
 from tests.support.samples import ITEM, RUN_OUT, changed, day, stock
 from tests.support.servers import tcp_server
@@ -133,6 +134,33 @@ def test_a_released_versions_data_is_migrated_and_read_whole(folder, dump):
         assert client.get("/v1/items/WAITING/decision").json()["inventory_position"] == 6
         same = "sku,lead_time\nWAITING,20"
         assert client.post("/v1/imports/items", content=same).json()["counts"] == {"items_unchanged": 1}
+
+
+@pytest.mark.parametrize("dump", DUMPS, ids=lambda dump: dump.stem)
+def test_migrated_decisions_are_listed_with_their_own_figures(folder, dump):
+    query = """
+        SELECT on_hand, on_order, value, version.document, decision.document, snapshot.document
+        FROM current_decisions JOIN decisions AS decision ON decision.id = decision_id
+        JOIN snapshots AS snapshot ON snapshot.id = snapshot_id
+        JOIN item_versions AS version ON (version.item_id, version) = (decision.item_id, item_version)"""
+    with embedded_server(folder, share=False) as url:
+        restore(url, dump, replace=False)
+        migrate(url)
+        with psycopg.connect(url) as connection:
+            rows = connection.execute(query).fetchall()
+            waiting = connection.execute("SELECT sku FROM items WHERE undecided IS NOT NULL AND NOT deleted")
+            assert {sku for (sku,) in waiting} >= {"WAITING", "poisson"}
+            assert connection.execute("SELECT count(*) FROM items WHERE undecided IS NULL").fetchone() == (
+                len(rows),
+            )
+    assert any(value for _, _, value, *_ in rows)
+    for on_hand, on_order, value, item, decision, snapshot in rows:
+        ordered = [name for name in ("regular", "emergency") if decision[name]["action"] == "order"]
+        assert on_hand == snapshot["on_hand"]
+        assert on_order == pytest.approx(decision["inventory_position"] - decision["inventory_level"])
+        assert value == pytest.approx(
+            sum(decision[name]["quantity"] * item[name]["unit_cost"] for name in ordered), abs=0.005
+        )
 
 
 @pytest.mark.slow

@@ -19,9 +19,11 @@ def test_rows_from_before_search_and_attention_get_both(folder):
                 """INSERT INTO items VALUES (1, '007', 'main', 'Öle', 1, 1, 1, false);
                 INSERT INTO item_versions VALUES (1, 1, '{"description": "Zündkerze"}');
                 INSERT INTO policies VALUES (1, 1, 1, '{}', '{}');
-                INSERT INTO snapshots VALUES (1, 1, now(), '', '{}');
+                INSERT INTO snapshots VALUES (1, 1, now(), '', '{"on_hand": 0}');
                 INSERT INTO decisions VALUES (1, 1, 1, 1, 1,
-                    '{"as_of": "2026-03-02T00:00:00Z", "warnings": [{"code": "order_overdue"}]}');
+                    '{"inventory_position": 0, "inventory_level": 0,
+                    "regular": {"quantity": 0}, "emergency": {"quantity": 0},
+                    "as_of": "2026-03-02T00:00:00Z", "warnings": [{"code": "order_overdue"}]}');
                 INSERT INTO current_decisions VALUES (1, 1, 'main', 'Öle', 'none', 'none', 2, 0, 0)"""
             )
         migrate(url)

@@ -154,7 +154,8 @@ async def record_line(
 ) -> str:
     """One item's order as it was typed. A known number corrects that order, and adds no second one."""
     number, source = given.get("id"), given.get("source", "regular")
-    line = {"sku": key.sku, **{name: given[name] for name in ("quantity", "expected_at") if name in given}}
+    line: dict[str, Any] = {name: given[name] for name in ("quantity", "expected_at") if name in given}
+    line["sku"] = key.sku
     request: dict[str, Any] = {"location": key.location, "source": source, "lines": [line]}
     if not number:
         return await _post(database, read_as(OrderToRecord, request, ""), token, zone)

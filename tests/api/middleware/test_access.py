@@ -67,7 +67,7 @@ def test_every_route_needs_a_key_and_only_calculations_are_open_to_readers(locke
             assert (refused.status_code, refused.headers["location"].partition("?")[0]) == (303, "/sign-in")
     assert open_to_readers == {
         *("decide", "solve", "evaluate", "simulate", "sensitivity", "recommend", "fit", "backtest"),
-        *("plan_portfolio", "backtest_catalogue", "cancel_job"),
+        *("plan_portfolio", "backtest_catalogue", "make_scorecard", "cancel_job"),
     }
 
 
@@ -75,7 +75,8 @@ def test_a_reader_can_send_only_the_forms_that_calculate(locked):
     forms = [route.path for page in PAGES for route in page.router.routes if "POST" in route.methods]
     reader = bearer(locked.reader)
     assert {path for path in forms if locked.client.post(path, headers=reader).status_code != 403} == {
-        *("/item/compare", "/item/what-if", "/portfolio", "/jobs/{id}/cancel", "/sign-in", "/sign-out")
+        *("/item/compare", "/item/what-if", "/portfolio", "/overview", "/backtest"),
+        *("/jobs/{id}/cancel", "/sign-in", "/sign-out"),
     }
 
 

@@ -75,3 +75,41 @@ def test_decisions_are_listed_most_urgent_first_and_filtered(client, name):
     assert listed(action="none") == ["fine", "calm"]
     assert listed(action="transfer") == listed(location="elsewhere") == []
     assert listed("/v1/items") == sorted(snapshots)
+
+
+def test_snoozed_advice_leaves_the_lists_and_proposals_but_not_its_item(client, name):
+    path, place = "/v1/items/A", {"location": name}
+    client.put(path, params=place, json=ITEM)
+    client.put(f"{path}/policy", params=place, json=RUN_OUT)
+    assert client.put(f"{path}/snooze", params=place).status_code == 409
+    decision = client.post(f"{path}/snapshots", params=place, json=stock(215)).json()
+
+    def counts():
+        lists = (
+            ("/v1/decisions", {"action": "any"}),
+            ("/v1/order-proposals", {}),
+            ("/v1/decisions", {"attention": "snoozed"}),
+        )
+        return [len(everything(client, address, **place, **more)) for address, more in lists]
+
+    refused = client.put(f"{path}/snooze", params=place, json={"until": "2020-01-01"})
+    assert (refused.json()["errors"][0]["field"], counts()) == ("until", [1, 1, 0])
+    assert client.put(f"{path}/snooze", params=place).status_code == 204
+    assert counts() == [0, 0, 1]
+    assert client.get(f"{path}/decision", params=place).json() == decision
+    assert client.delete(f"{path}/snooze", params=place).status_code == 204
+    assert counts() == [1, 1, 0]
+    assert client.put("/v1/items/unknown/snooze", params=place).status_code == 404
+
+
+def test_decisions_are_sorted_in_either_direction(client, name):
+    for sku, on_hand in (("A", 210), ("B", 20), ("C", 900)):
+        client.put(f"/v1/items/{sku}", params={"location": name}, json=ITEM)
+        client.put(f"/v1/items/{sku}/policy", params={"location": name}, json=RUN_OUT)
+        client.post(f"/v1/items/{sku}/snapshots", params={"location": name}, json=stock(on_hand))
+
+    def skus(**order):
+        return "".join(one["sku"] for one in everything(client, "/v1/decisions", location=name, **order))
+
+    assert (skus(sort="on_hand"), skus(sort="on_hand", descending=True)) == ("BAC", "CAB")
+    assert skus(sort="value") == "CAB"

@@ -23,7 +23,7 @@ def test_a_table_is_stored_decided_shown_and_exported(client, name):
     assert stored["regular"] == direct["regular"]
     assert stored["regular"]["action"] == "order"
     page = client.get("/item", params={"sku": name}).text
-    assert "table for positions up to" in page
+    assert "table for stock and orders up to" in page
     assert policy["table"]["orders"] not in page
     exported = client.get("/v1/policies", params={"group": name}, headers={"Accept": "text/csv"})
     [row] = csv.DictReader(io.StringIO(exported.text.lstrip("\ufeff")))

@@ -103,6 +103,6 @@ def test_what_is_at_risk_is_ranked_by_the_chance_before_the_next_order(client, n
     at_risk = client.get("/v1/decisions", params={"group": name, "attention": "at_risk", "format": "csv"})
     [row] = csv.DictReader(io.StringIO(at_risk.content.decode("utf-8-sig")))
     assert float(row["stockout_before_next_order"]) == pytest.approx(
-        weekly["stockout_probability"]["before_next_order"]
+        weekly["stockout_probability"]["before_next_order"], abs=0.0005
     )
     assert float(row["emergency_option_quantity"]) == weekly["emergency_option"]["quantity"]

@@ -13,6 +13,11 @@ def _is_whole(number: float) -> bool:
     return number > 0.5 and abs(number - round(number)) < _NOISE
 
 
+def _noise_in(steps: float) -> float:
+    """Sizes have twelve places, so their error grows with the quantity."""
+    return max(_NOISE, abs(steps) * 1e-11)
+
+
 class Unit(NamedTuple):
     id: int
     symbol: str
@@ -30,10 +35,12 @@ class Unit(NamedTuple):
         return round(quantity * self.size / into.size, 9)
 
     def up(self, quantity: float) -> float:
-        return round(math.ceil(quantity / self.step - _NOISE) * self.step, self.digits)
+        steps = quantity / self.step
+        return round(math.ceil(steps - _noise_in(steps)) * self.step, self.digits)
 
     def down(self, quantity: float) -> float:
-        return round(math.floor(quantity / self.step + _NOISE) * self.step, self.digits)
+        steps = quantity / self.step
+        return round(math.floor(steps + _noise_in(steps)) * self.step, self.digits)
 
     def smallest_purchase(self, stock: "Unit") -> float:
         """In stock units, when goods are bought in this unit. Both units must be able to express it."""
