@@ -12,6 +12,13 @@ from benchmarks.timing import timed
 
 _PAGES = {
     "Today": "/?show=all",
+    **{
+        f"Sorted by {sign}{name}": f"/?show=all&sort={sign}{name}"
+        for name in ("on_hand", "on_order", "supplier", "value")
+        for sign in ("", "-")
+    },
+    "Only what there is to do": "/",
+    "The same, sorted by -value": "/?sort=-value",
     "A page further on": r'rel="next" href="([^"]+)"',
     "A poll that finds no change": r'id="list" hx-get="([^"]+)"',
     "One location": "/?show=all&location=main",
@@ -21,6 +28,11 @@ _PAGES = {
     "Search for a word that a tenth have": "/?show=all&search=valve",
     "Search without a match": "/?show=all&search=unheard",
     "Items": "/items",
+    "One item": "/item?sku=S7",
+    "One supplier's orders to place": "/orders?supplier=Supplier+1",
+    "Orders to place": "/orders",
+    "One supplier's open orders": "/orders/open?supplier=Supplier+1",
+    "Open orders": "/orders/open",
 }
 
 

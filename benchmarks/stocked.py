@@ -36,11 +36,11 @@ def stocked(count, *arguments, **settings):
     draw = random.Random(1)
     rows = "".join(
         f"S{number},{draw.choice(_NOUNS)} size {number % 97},group "
-        f"{number % 20},{draw.uniform(0.5, 3):.2f},21,40,25%,95%,60,40\n"
+        f"{number % 20},{draw.uniform(0.5, 3):.2f},21,40,25%,95%,60,40,Supplier {number // 50}\n"
         for number in range(count)
     )
     headings = "sku,description,group,demand_mean,lead_time,unit_cost,holding_rate,fill_rate,"
-    headings += "reorder_point,order_quantity\n"
+    headings += "reorder_point,order_quantity,supplier\n"
     with (
         reachable_folder() as folder,
         Service(

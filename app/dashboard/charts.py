@@ -6,12 +6,13 @@ from itertools import cycle
 from typing import Any
 
 from app.dashboard import formats
+from app.dashboard.formats import yearly
 from app.dashboard.wording import kind_title, words
 from app.inventory.decisions.projection import Projection
 from app.inventory.demand.distributions import BAND
 from app.inventory.history.record import day_of
 from app.inventory.history.stretches import Stretch
-from app.inventory.item import Measure
+from app.inventory.item import Item, Measure
 from app.inventory.planning.ahead.backtest import Trial
 from app.inventory.planning.portfolio.answers import Portfolio, Totals
 from app.inventory.planning.recommendation.answers import Candidate
@@ -160,14 +161,14 @@ def cost_scale(found: Sequence[Candidate]) -> float:
     return max(cost for cost in costs if cost <= _MOST_COST_RATIO * costs[0])
 
 
-def candidates(found: Sequence[Candidate], measure: Measure, target: float | None, time_unit: str) -> Chart:
+def candidates(found: Sequence[Candidate], measure: Measure, target: float | None, item: Item) -> Chart:
     highest = cost_scale(found)
     points = [
         (
             one.performance.service(measure),
-            one.performance.cost,
+            yearly(one.performance.cost, item),
             one.half_width.service(measure) if one.half_width else 0,
-            one.half_width.cost if one.half_width else 0,
+            yearly(one.half_width.cost if one.half_width else 0, item),
             str(number),
         )
         for number, one in enumerate(found, start=1)
@@ -178,11 +179,11 @@ def candidates(found: Sequence[Candidate], measure: Measure, target: float | Non
     ends = (lowest - margin, highest + margin) if target else ()
     return _chart(
         _axis(words(measure), "share"),
-        _axis(f"Cost a {time_unit}"),
+        _axis("Cost a year"),
         [
             _series("Recommended", "mark-urgent", points[:1], "dx", "dy", "note"),
             _series("Other candidates", "mark", points[1:], "dx", "dy", "note"),
-            _series("Target", "rule", ((target, cost) for cost in ends)),
+            _series("Target", "rule", ((target, yearly(cost, item)) for cost in ends)),
         ],
     ) | {"padded": 0.05}
 
@@ -208,17 +209,21 @@ def path(points: Sequence[PathPoint], policy: Policy, time_unit: str) -> Chart:
     )
 
 
-def what_if(found: Sensitivity, label: str, is_share: bool, time_unit: str) -> Chart:
+def what_if(found: Sensitivity, label: str, is_share: bool, item: Item) -> Chart:
     solved = [(point, point.solution) for point in found.points if point.solution]
     return _chart(
         _axis(label, "share" if is_share else "number"),
-        _axis(f"Cost a {time_unit}"),
+        _axis("Cost a year"),
         [
             _series(
                 kind_title(kind),
                 look,
                 (
-                    (point.value, one.performance.cost, one.half_width.cost if one.half_width else 0)
+                    (
+                        point.value,
+                        yearly(one.performance.cost, item),
+                        yearly(one.half_width.cost if one.half_width else 0, item),
+                    )
                     for point, one in solved
                     if point.kind == kind
                 ),

@@ -5,6 +5,7 @@ from datetime import date, datetime, tzinfo
 from typing import Any
 
 from app.dashboard.wording import words
+from app.inventory.item import Item
 from app.inventory.policies.kind import Policy
 from app.inventory.policies.time_phased import TimePhased
 from app.inventory.results import counted, figure
@@ -49,6 +50,10 @@ def money(value: float | None, currency: str | None = None, decimals: int = 2) -
 def total(value: float | None, currency: str | None = None) -> str:
     """An estimate or a large sum, for which cents would be noise."""
     return money(value, currency, 0 if abs(value or 0) >= 100 or not value else 2)
+
+
+def yearly(cost: float, item: Item) -> float:
+    return cost * 365 * item.day
 
 
 def with_currency(text: str, currency: str | None) -> str:

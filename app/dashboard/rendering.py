@@ -82,14 +82,13 @@ _templates.globals |= {"url": url, "asset": lambda name: public_path(_asset(name
 _templates.filters |= {
     **{
         name: getattr(formats, name)
-        for name in ("quantity", "number", "share", "counted", "parameters", "change")
+        for name in ("quantity", "number", "share", "counted", "parameters", "change", "yearly")
     },
     **{name: getattr(wording, name) for name in ("words", "kind_title", "prose", "field_name")},
     **{name: _in_zone(getattr(formats, name)) for name in ("from_now", "day", "time", "iso_day")},
     **{name: _in_currency(getattr(formats, name)) for name in ("money", "total", "with_currency")},
     "with_labels": with_labels,
     "plain": lambda quantity: Field("", "").text_of(quantity),
-    "yearly": lambda cost, item: cost * 365 * item.day,
     "days": lambda span, item: counted(round(span / item.day, 1), "day"),
 }
 # A day's grace, for clocks and zones that differ.

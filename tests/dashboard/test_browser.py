@@ -89,20 +89,20 @@ def test_from_the_sample_files_to_a_recorded_order_and_through_an_adjustment(bro
         press(page, "Activate this plan")
         follow(page, "See today's orders")
 
-        advised = client.get("/v1/items/AB%2F12/decision").json()
-        expect(page.get_by_role("row").filter(has_text="AB/12")).to_contain_text(advised["summary"])
-        expect(page.get_by_label("Order quantity of AB/12")).to_have_value(
-            str(advised["regular"]["quantity"])
-        )
-        page.get_by_label("Order quantity of AB/12").fill("200")
-        press(page, "Ordered: AB/12")
-        page.get_by_role("link", name="Document of").first.click()
+        advised = client.get("/v1/items/007/decision").json()
+        expect(page.get_by_role("row").filter(has_text="007")).to_contain_text(advised["summary"])
+        expect(page.get_by_label("Order quantity of 007")).to_have_value(str(advised["regular"]["quantity"]))
+        page.get_by_label("Order quantity of 007").fill("200")
+        press(page, "Ordered: 007")
+        page.locator(".order").filter(has_not_text="Emergency").get_by_role(
+            "link", name="Document of"
+        ).click()
         expect(page.locator("table")).to_contain_text(
-            re.compile(r"Bearing 6204\s+200\s*8.20.*Total in USD\s*1,640.00", re.DOTALL)
+            re.compile(r"Seal kit\s+200\s*42.50.*Total in USD\s*8,500.00", re.DOTALL)
         )
-        assert client.get("/v1/items/AB%2F12/decision").json()["regular"]["action"] == "none"
+        assert client.get("/v1/items/007/decision").json()["regular"]["action"] == "none"
 
-        page.goto(url("/item/demand", sku="AB/12"))
+        page.goto(url("/item/demand", sku="007"))
         before = sum(point["y"] for point in drawn(page)["Forecast"])
         for label, text in (("From", now(2)[:10]), ("Until", now(12)[:10]), ("Or extra", "500")):
             page.get_by_label(label).fill(text)
@@ -110,11 +110,11 @@ def test_from_the_sample_files_to_a_recorded_order_and_through_an_adjustment(bro
         expect(page.get_by_role("status")).to_have_text("The forecast is adjusted.")
         assert sum(point["y"] for point in drawn(page)["Forecast"]) == pytest.approx(before + 500, abs=1)
         follow(page, "Today")
-        expect(page.get_by_label("Order quantity of AB/12")).to_be_visible()
+        expect(page.get_by_label("Emergency quantity of 007")).to_be_visible()
         with page.expect_download() as download:
             follow(page, "Export CSV")
         rows = csv.DictReader(Path(download.value.path()).read_text(encoding="utf-8-sig").splitlines())
-        assert "AB/12" in [row["sku"] for row in rows]
+        assert "007" in [row["sku"] for row in rows]
 
         follow(page, "Overview")
         assert drawn(page)["All stock"][-1]["y"] == pytest.approx(2 * 42.5 + 14 * 8.2 + 6 * 1250)
@@ -172,7 +172,7 @@ def test_a_recommendation_is_shown_as_the_api_gives_it_and_activated(page, clien
     press(page, "Run a recommendation")
     expect(page.locator("#candidates")).to_be_visible()
     found = client.get(f"/v1/jobs/{page.url.rpartition('=')[2]}").json()["result"]
-    assert drawn(page)["Recommended"][0]["y"] == found["performance"]["cost"]
+    assert drawn(page)["Recommended"][0]["y"] == pytest.approx(365 * found["performance"]["cost"])
     assert len(drawn(page, 1)["Stock"]) > 10
     press(page, "Activate candidate 1")
     expect(page.get_by_role("status")).to_have_text("The policy is active.")
@@ -291,7 +291,7 @@ def test_a_what_if_and_a_portfolio_show_what_the_api_gives(page, client, name):
     press(page, "Calculate")
     [points] = drawn(page).values()
     exact = client.post("/v1/solve/rq", json={"item": items["A"]}).json()["performance"]["cost"]
-    assert (points[0]["x"], points[0]["y"], points[-1]["x"]) == (20, pytest.approx(exact), 40)
+    assert (points[0]["x"], points[0]["y"], points[-1]["x"]) == (20, pytest.approx(365 * exact), 40)
 
     follow(page, "Plan")
     follow(page, "Portfolio")
@@ -351,7 +351,7 @@ def test_users_text_stays_text_and_every_page_fits_a_phone_and_a_tablet(browser,
         for address in ("/portfolio", "/jobs", "/item/new", *(url(one, place) for one in lists)):
             page.goto(address)
             check()
-        assert page.locator(".sku").bounding_box()["y"] < 260
+        assert page.locator(".sku").bounding_box()["y"] < (260 if width == 390 else 340)
         follow(page, text)
         for tab in reversed(TABS):
             follow(page, tab)

@@ -224,7 +224,7 @@ def test_a_proposal_shows_its_way_to_the_minimum_and_records_its_top_up(desk, na
     desk.add("A", count(100), **supplied_by(name))
     desk.add("B", count(260), **supplied_by(name))
     page = desk.get("/orders")
-    assert all(text in words_on(page) for text in ("100% of the minimum order", "Top-up"))
+    assert all(text in words_on(page) for text in ("Meets the minimum order", "Top-up"))
     [proposal] = desk.client.get("/v1/order-proposals", params={"supplier": name}).json()["items"]
     desk.press(page, order="all")
     assert (desk.orders[0]["value"], desk.orders[0]["warnings"]) == (proposal["value"], [])

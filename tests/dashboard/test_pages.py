@@ -185,7 +185,9 @@ def test_a_hopeless_candidate_is_named_and_not_drawn(client, name):
     costs = [one["performance"]["cost"] for one in found.json()["candidates"]]
     page = client.get(url("/item/compare", sku=name))
     series = json.loads(link(page, "data-chart"))["series"]
-    assert [point["y"] for one in series for point in one["points"]] == costs[:-1]
+    assert [point["y"] for one in series for point in one["points"]] == pytest.approx(
+        [365 * cost for cost in costs[:-1]]
+    )
     assert "Too dear to draw: Base stock." in page.text
 
 

@@ -60,7 +60,7 @@ async def _comparison(
             ],
             "cost_scale": charts.cost_scale(found.candidates),
             "scatter": charts.candidates(
-                found.candidates, measure, item.service.target if item.service else None, item.time_unit
+                found.candidates, measure, item.service.target if item.service else None, item
             ),
             "path": charts.path(path, chosen.policy, item.time_unit) if path else None,
         }

@@ -49,7 +49,9 @@ async def _page(request: Request, database: Database, key: Key, form: Form) -> R
         **shown,
         chart=charts.history(*found) if found.past or found.ahead else None,
         adjustments=await adjustments.adjustments_of(database, key),
-        is_followed=policy is None or bool(KINDS[policy.kind].schedule),
+        is_followed=policy is None
+        or bool(KINDS[policy.kind].schedule)
+        or (policy.method == "steady" and not policy.stale),
     )
 
 

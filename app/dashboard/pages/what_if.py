@@ -53,7 +53,7 @@ def _what_if(request: Request, item: StoredItem, form: Form, job: Job | None) ->
     if job and job.result:
         found = Sensitivity.model_validate(job.result)
         varied = item_form.NUMBERS[found.field]
-        chart = charts.what_if(found, varied.label, varied.kind == "percent", item.time_unit)
+        chart = charts.what_if(found, varied.label, varied.kind == "percent", item)
         shown = {"found": found, "varied": varied, "chart": chart}
     current = Form.showing(item_form.NUMBERS.values(), item.model_dump()).values
     return render(request, "item/what_if", item=item, form=form, job=job, current=current, **shown)

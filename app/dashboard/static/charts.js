@@ -30,8 +30,10 @@ const SHOWN = {
 // Intervals (dx, dy) and notes on points.
 const annotations = {
   id: "annotations",
-  afterDatasetsDraw({ ctx, data, scales: { x, y } }) {
+  afterDatasetsDraw({ ctx, data, width, scales: { x, y } }) {
     const placed = [];
+    const noted = data.datasets.flatMap((series) => series.data.filter(({ note }) => note));
+    const marks = noted.map((point) => ({ left: x.getPixelForValue(point.x), top: y.getPixelForValue(point.y) }));
     ctx.save();
     ctx.font = `600 11px ${Chart.defaults.font.family}`;
     for (const series of data.datasets) {
@@ -48,6 +50,9 @@ const annotations = {
           if (overlaps && Math.abs(other.top - note.top) < 11) note.left = other.left + other.width;
         }
         if (note.left > left + 45) continue;
+        // A long name can have no room on the right, or cover the next point.
+        const covers = (other) => other.left > note.left && other.left < note.left + note.width && Math.abs(other.top - note.top + 4) < 12;
+        if (note.width > 45 && (marks.some(covers) || note.left + note.width > width)) note.left = left - 5 - note.width;
         placed.push(note);
         // A halo keeps the note legible where it crosses a line.
         ctx.save();

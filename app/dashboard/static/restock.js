@@ -82,7 +82,7 @@ for (const form of all("form.proposal")) {
     const progress = form.querySelector("progress");
     if (!progress) return;
     progress.value = sum;
-    form.querySelector("[data-progress]").textContent = `${Math.floor(100 * progress.position)}%`;
+    form.querySelector("[data-progress]").textContent = sum >= progress.max ? "Meets" : `${Math.floor(100 * progress.position)}% of`;
   });
 }
 

@@ -13,7 +13,14 @@ from app.inventory.errors import InputError, read_as
 from app.inventory.fields import Name, invalid
 from app.inventory.forecasting.adjustments import Change, edges_of
 from app.inventory.results import Notice, counted, notice
-from app.services.catalogue.forecasts import ForecastOrigin, changes_for, changes_in, outdated, version_of
+from app.services.catalogue.forecasts import (
+    ForecastOrigin,
+    changes_for,
+    changes_in,
+    outdated,
+    store_by_hand,
+    version_of,
+)
 from app.services.catalogue.records import existing
 from app.services.decisions.posting import decide_states
 from app.services.errors import ConflictError, NotFoundError
@@ -101,7 +108,7 @@ async def _apply(connection: AsyncConnection, states: Sequence[ItemState]) -> in
         )
     changed = [
         new
-        for old, new in zip(states, await forecasts.store(connection, versions), strict=True)
+        for old, new in zip(states, await store_by_hand(connection, versions), strict=True)
         if new is not old
     ]
     await decide_states(connection, changed)

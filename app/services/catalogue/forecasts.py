@@ -17,8 +17,8 @@ from app.inventory.forecasting.intervals import Interval, intervals_of
 from app.inventory.item import Item
 from app.inventory.policies.time_phased import review_of
 from app.inventory.results import Notice, counted, notice
-from app.services.catalogue.records import Draft, existing, has_demand, item_to_plan
-from app.services.catalogue.versions import store_versions
+from app.services.catalogue.records import Draft, Origin, existing, has_demand, item_to_plan, policy_from
+from app.services.catalogue.versions import Choice, activate_policies, store_versions
 from app.services.compute import DECISION_OPERATIONS, in_thread
 from app.services.decisions.posting import decide_states
 from app.services.errors import NotFoundError
@@ -85,6 +85,20 @@ def outdated(plan: dict[str, Any] | None) -> dict[str, Any] | None:
     return plan and {**plan, "renew_on": 0}
 
 
+async def store_by_hand(connection: AsyncConnection, versions: Sequence[Version]) -> list[ItemState]:
+    """A plan chooses a steady policy only for a flat forecast. It would ignore what a planner has changed."""
+    states, choices = await forecasts.store(connection, versions), []
+    for version, state in zip(versions, states, strict=True):
+        plan = version.plan or {}
+        is_as_planned = plan.get("policy_version") == state.policy_version and not state.has_stale_policy
+        if state is not version.state and is_as_planned and (follower := plan.get("follower")):
+            choices.append(Choice(state, policy_from(follower["policy"]), Origin(method=follower["method"])))
+    if not choices:
+        return states
+    following = {state.id: state for state in await activate_policies(connection, choices, decide=False)}
+    return [following.get(state.id, state) for state in states]
+
+
 def _own_version(
     state: ItemState, forecast: Forecast, changes: Sequence[Row], earlier: Row | None
 ) -> Version:
@@ -118,7 +132,7 @@ async def store_own(
         _own_version(state, forecast, changes.get(state.id, ()), earlier.get(state.id))
         for state, (_, forecast) in zip(states, own, strict=True)
     ]
-    return await forecasts.store(connection, [_unless_given_before(one, earlier) for one in versions])
+    return await store_by_hand(connection, [_unless_given_before(one, earlier) for one in versions])
 
 
 def _unless_given_before(version: Version, earlier: Mapping[int, Row]) -> Version:

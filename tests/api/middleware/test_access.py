@@ -165,7 +165,7 @@ def test_signing_in_and_authorizing_work_in_a_browser(browser, locked):
         page.keyboard.press("Enter")
         page.wait_for_url("/import?kind=items")
         page.set_input_files(
-            "#file", {"name": "a.csv", "mimeType": "text/csv", "buffer": b"sku,lead_time\nUP,3"}
+            "#files", {"name": "a.csv", "mimeType": "text/csv", "buffer": b"sku,lead_time\nUP,3"}
         )
         page.get_by_role("button", name="Import 1 row").click()
         expect(page.get_by_role("heading", name="Imported 1 row")).to_be_visible()

@@ -232,6 +232,31 @@ def test_a_groups_quantity_is_shared_out(place):
     assert sum(forecast(place, f"S{row}")["means"][0] for row in range(3)) == before
 
 
+@pytest.mark.parametrize("how", ["adjustment", "own forecast"])
+def test_a_steady_policy_gives_way_when_a_planner_changes_the_forecast(place, how):
+    place.send(
+        "items",
+        items_file(
+            1, time_unit="day", lead_time=14, order_cost=200, emergency_lead_time=2, emergency_unit_cost=11
+        ),
+    )
+    place.send("demand", lines_file(np.random.default_rng(0).poisson(0.5, (1, 7 * WEEKS)).astype(float)))
+    assert plan(place)["items"]["S0"]["method"] == "steady"
+    assert decided(place, on_hand=60)["regular"]["action"] == "none"
+    if how == "adjustment":
+        days = {"start": str(week(WEEKS + 2)), "end": str(week(WEEKS + 2) + timedelta(1))}
+        place.post("adjustments", {"sku": "S0", "location": place.name, "quantity": 1000, **days})
+    else:
+        put(
+            place,
+            "S0/forecast",
+            {"start": str(week(WEEKS)), "period": "week", "means": [3, 3, 3500, *[3] * 20]},
+        )
+    decision = place.get("items/S0/decision").json()
+    assert (decision["policy_kind"], "forecast_ignored" in codes(decision)) == ("time_phased", False)
+    assert decision["regular"]["quantity"] > 300
+
+
 def test_successors_inherit_new_items_borrow_and_circles_are_named(place):
     steady(place, group="tools")
     place.send("items", "sku,status\nS0,phase_out")

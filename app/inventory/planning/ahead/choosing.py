@@ -44,6 +44,8 @@ class Choice:
     assumes: dict[str, Any] = field(default_factory=dict)
     """For a steady policy: the demand and the review period that it was solved for."""
     warnings: list[Notice] = field(default_factory=list)
+    follower: "Choice | None" = None
+    """For a steady policy: the one that follows the forecast, which it beat."""
 
 
 def for_one_source(item: Item, curve: Curve, correction: Correction) -> Choice:

@@ -81,6 +81,7 @@ def cheaper_when_steady(
         half_width=None,
         assumes={"demand": steady.demand, "review_period": steady.review_period},
         warnings=[*following.warnings, notice("steady_policy_chosen", message)],
+        follower=following,
     )
 
 

@@ -23,6 +23,8 @@ class Basis(TypedDict):
     rate: float
     chosen_on: int
     """When the policy was last searched for, at that average rate a day."""
+    follower: dict[str, Any] | None
+    """The `policy` and `method` that take over from a steady policy when a planner changes the forecast."""
     outcome: dict[str, Any]
 
 

@@ -141,7 +141,9 @@ def renew(
     mark = mark_at(standing.marks, as_of)
     days = range(1, DAY.steps_per_period) if ours and ours.grain == DAY and mark else ()
     since = (mark.day - as_of) * item.day if mark else 0.0
-    searched: Any = standing.plan if kept else {"rate": rate, "chosen_on": as_of}
+    searched: Any = (
+        standing.plan if kept else {"rate": rate, "chosen_on": as_of, "follower": _follower(choice)}
+    )
     basis = Basis(
         as_of=as_of,
         renew_on=_next_period(ours, as_of),
@@ -153,6 +155,7 @@ def renew(
         bands=[band_of(curve, since, since + day * item.day, *_SURPRISES) for day in days],
         rate=searched["rate"],
         chosen_on=searched["chosen_on"],
+        follower=searched.get("follower"),
         outcome={
             "warnings": [warning.model_dump() for warning in warnings],
             "policy": choice.policy.model_dump(mode="json"),
@@ -172,6 +175,11 @@ def renew(
         warnings=warnings,
     )
     return Renewal(loaded, item, version, choice, origin, basis)
+
+
+def _follower(choice: Choice) -> dict[str, Any] | None:
+    found = choice.follower
+    return {"policy": found.policy.model_dump(mode="json"), "method": found.method} if found else None
 
 
 def _next_period(ours: Foreseen | None, as_of: int) -> int:
