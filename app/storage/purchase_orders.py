@@ -1,15 +1,15 @@
-"""Queries on recorded purchase orders and their lines, and on the open orders in the ERP's lists."""
+"""Queries on recorded purchase orders and their lines."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.dialects.postgresql import JSONB, aggregate_order_by, insert
+from sqlalchemy.dialects.postgresql import aggregate_order_by, insert
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from app.storage.bulk import Row, Values, among, insert_many
-from app.storage.tables import item_versions, items, purchase_lines, purchase_orders, snapshots
+from app.storage.tables import items, purchase_lines, purchase_orders
 
 # Any fixed number. Locks with two keys are apart from those with one.
 _ORDER_LOCKS = 726_573
@@ -92,59 +92,3 @@ async def page(
     if before is not None:
         query = query.where(order.number < sa.literal(before, sa.BigInteger))
     return (await connection.execute(query.order_by(order.number.desc()).limit(limit))).all()
-
-
-async def erp_page(
-    connection: AsyncConnection, selection: OrderSelection, after: str, limit: int
-) -> Sequence[Row]:
-    """The open orders of the current snapshots that no recorded line stands for, by their `place`.
-
-    Each has `lines`, which are triples of a SKU, the item's document and the ERP's line.
-    """
-    listed = sa.func.jsonb_array_elements(snapshots.c.document["open_orders"]).table_valued(
-        sa.column("value", JSONB)
-    )
-    order = listed.c.value
-    source = sa.func.coalesce(order["source"].astext, "regular")
-    supplier = sa.case(
-        (source == "regular", items.c.supplier), (source == "emergency", items.c.emergency_supplier)
-    )
-    number = sa.func.regexp_replace(order["id"].astext, r"^([^/]+)/\d+$", r"\1")
-    place = sa.func.jsonb_build_array(
-        supplier, items.c.location, source, number, sa.case((number.is_(None), items.c.sku))
-    )
-    is_recorded = sa.exists().where(
-        _line.item_id == items.c.id,
-        _line.is_live,
-        _line.document["listed"].contains(sa.func.jsonb_build_array(order)),
-    )
-    wanted = (
-        (supplier, selection.supplier),
-        (items.c.location, selection.location),
-        (items.c.sku, selection.sku),
-    )
-    lines = (
-        sa.select(
-            sa.cast(place, sa.Text).collate("C").label("place"),
-            sa.func.jsonb_build_array(
-                items.c.sku, item_versions.c.document.op("-")(sa.literal_column("'forecast'")), order
-            ).label("line"),
-            items.c.sku,
-        )
-        .join_from(items, snapshots, snapshots.c.id == items.c.snapshot_id)
-        .join(
-            item_versions,
-            (item_versions.c.item_id == items.c.id) & (item_versions.c.version == items.c.version),
-        )
-        .join(listed, sa.true())
-        .where(*(column == value for column, value in wanted if value is not None), ~is_recorded)
-        .where(order["status"].astext.is_distinct_from("cancelled"))
-        .where(order["quantity"].as_float() > sa.func.coalesce(order["received"].as_float(), 0))
-        .subquery()
-    )
-    query = sa.select(
-        lines.c.place, sa.func.jsonb_agg(aggregate_order_by(lines.c.line, lines.c.sku)).label("lines")
-    ).where(lines.c.place > after)
-    return (
-        await connection.execute(query.group_by(lines.c.place).order_by(lines.c.place).limit(limit))
-    ).all()

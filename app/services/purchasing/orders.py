@@ -9,7 +9,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 from app.services.paging import Page, Paging
 from app.services.purchasing.editing import no_order
 from app.services.purchasing.records import PurchaseOrder, erp_order, purchase_order
-from app.storage import purchase_orders
+from app.storage import erp_orders, purchase_orders
 from app.storage.bulk import Row
 from app.storage.database import at_one_moment
 from app.storage.purchase_orders import OrderSelection
@@ -18,6 +18,7 @@ from app.storage.purchase_orders import OrderSelection
 class _Entry(NamedTuple):
     number: int
     """0 for the ERP's, which come after all recorded ones."""
+    seller: str
     place: str
     row: Row
 
@@ -25,12 +26,12 @@ class _Entry(NamedTuple):
 async def _entries(
     connection: AsyncConnection, selection: OrderSelection, after: Sequence[Any] | None, limit: int
 ) -> list[_Entry]:
-    number, place = after or (None, "")
+    number, seller, place = after or (None, "", "")
     recorded = await purchase_orders.page(connection, selection, number, limit)
-    entries = [_Entry(row.number, "", row) for row in recorded]
+    entries = [_Entry(row.number, "", "", row) for row in recorded]
     if selection.include_erp and len(entries) < limit:
-        listed = await purchase_orders.erp_page(connection, selection, place, limit - len(entries))
-        entries += [_Entry(0, row.place, row) for row in listed]
+        listed = await erp_orders.page(connection, selection, (seller, place), limit - len(entries))
+        entries += [_Entry(0, row.seller, row.place, row) for row in listed]
     return entries
 
 
@@ -39,7 +40,7 @@ async def order_page(
 ) -> Page[PurchaseOrder]:
     return await paging.fetch(
         partial(_entries, connection, selection),
-        {"number": int, "place": str},
+        {"number": int, "seller": str, "place": str},
         lambda entry: (purchase_order if entry.number else erp_order)(entry.row),
     )
 

@@ -1,6 +1,8 @@
 import csv
 import io
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from random import Random
 
 import pytest
 from python_calamine import CalamineWorkbook
@@ -232,3 +234,30 @@ def test_the_documents_keep_text_as_text(buyer):
     )
     headings, line, total = book.get_sheet_by_index(0).to_python()
     assert (line[headings.index("sku")], total[headings.index("value")]) == ("=A/1", 5000)
+
+
+def test_the_erps_orders_of_many_suppliers_are_paged_through_once(place):
+    """More items than the first look takes in, with suppliers that sell in both ways, and some with none."""
+    random, names = Random(0), ["", "Ab", 'A"b', "Ä", *(f"S{number}" for number in range(12))]
+    items, orders, expected = [], [], []
+    for number in range(260):
+        suppliers = dict(zip(("regular", "emergency"), random.choices(names, k=2), strict=True))
+        items.append([f"I{number}", 9, 2, *suppliers.values()])
+        for source in random.sample(list(suppliers), random.choice([0, 0, 1, 2])):
+            orders.append([f"I{number}", f"{source}-{number}", 5, source, "2030-01-01"])
+            expected.append((suppliers[source] or None, f"{source}-{number}"))
+    for kind, headings, rows in (
+        ("items", ["sku", "lead_time", "emergency_lead_time", "supplier", "emergency_supplier"], items),
+        ("stock", ["sku", "on_hand"], [[row[0], 1] for row in items]),
+        ("open-orders", ["sku", "id", "quantity", "source", "expected_at"], orders),
+    ):
+        csv.writer(text := io.StringIO()).writerows([headings, *rows])
+        place.send(kind, text.getvalue())
+
+    def listed(**more):
+        found = everything(place.client, "/v1/purchase-orders", location=place.name, include_erp=True, **more)
+        return [(order["supplier"], order["id"]) for order in found]
+
+    assert listed(limit=17) == listed(limit=1000)
+    assert Counter(listed(limit=17)) == Counter(expected)
+    assert Counter(listed(limit=3, supplier="S1")) == Counter(one for one in expected if one[0] == "S1")
