@@ -140,13 +140,15 @@ def defaults_command(
     clear: Annotated[bool, typer.Option("--clear", help="First remove all defaults.")] = False,
     data_dir: DataDir = None,
     demo: Demo = False,
+    currency: Annotated[str | None, typer.Option(help="That of all prices, such as EUR.")] = None,
 ) -> None:
     """Show the company's defaults, or change those that are named."""
     from app.cli.defaults import change_defaults
 
     named = {"holding_rate": holding_rate, "order_cost": order_cost, "review_period_days": review_period_days}
     service = {name: value for name, value in (("target", target), ("measure", measure)) if value is not None}
-    changes = {name: value for name, value in named.items() if value is not None} | _given(service=service)
+    changes = {name: value for name, value in named.items() if value is not None}
+    changes |= _given(service=service, currency=currency)
     settings = start_beside_service(data_dir, demo)
     typer.echo(on_database(settings, lambda database: change_defaults(database, changes, clear)))
 

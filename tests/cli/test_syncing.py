@@ -65,8 +65,9 @@ def test_defaults_are_stored_once_and_the_policies_go_back_as_rules(folder):
         "Item Name,SKU,Purchase Price,Stock On Hand,Status\nBolt,A,EUR 20.00,0,Active\n"
         "Nut,B,EUR 1.00,0,Inactive"
     )
-    run("defaults", "--holding-rate", 0.25, **data)
-    assert json.loads(run("defaults", "--target", 0.95, **data).stdout)["holding_rate"] == 0.25
+    run("defaults", "--holding-rate", 0.25, "--currency", "EUR", **data)
+    kept = json.loads(run("defaults", "--target", 0.95, **data).stdout)
+    assert (kept["holding_rate"], kept["currency"]) == (0.25, "EUR")
     done = run(
         "sync",
         exports,

@@ -4,6 +4,7 @@ Run it once for each release. Never record an earlier version again.
 """
 
 import json
+from datetime import date, timedelta
 from pathlib import Path
 from random import Random
 
@@ -55,6 +56,24 @@ def fill(client):
     )
 
 
+def fill_for_buyers(client):
+    place = {"location": "shop"}
+    client.put("/v1/defaults", json={"order_cost": 20, "currency": "EUR"})
+    client.put("/v1/mappings/ours", json={"kind": "stock", "mapping": {"Artikel": "sku"}})
+    client.put("/v1/suppliers/Müller", json={"order_days": ["tue"], "calendar": {"country": "DE"}})
+    files = {file.stem: file.read_bytes() for file in (ROOT / "docs/samples").glob("*.csv")}
+    files["receipts"] = b"sku,id,ordered_at,received_at\n007,PO-1,today-40,today-10"
+    files["customer-orders"] = b"sku,id,quantity,due_at\nP-300,SO-1,2,today+9"
+    client.post("/v1/syncs", params=place | {"plan": True}, files=files)
+    client.post("/v1/imports/items", params=place, content="sku,supplier\n007,Müller")
+    dates = {"start": str(date.today() + timedelta(30)), "end": str(date.today() + timedelta(40))}
+    client.post("/v1/adjustments", json=place | dates | {"sku": "AB/12", "factor": 2, "note": "Fair"})
+    lines = [{"sku": "007", "quantity": 30}]
+    client.put("/v1/purchase-orders/PO-2", json=place | {"supplier": "Müller", "lines": lines})
+    client.post("/v1/purchase-orders/PO-2/receipts", json={"lines": [lines[0] | {"quantity": 10}]})
+    client.put("/v1/items/AB%2F12/snooze", params=place)
+
+
 def answers(client):
     jobs = client.get("/v1/jobs").json()["items"]
     paths = [
@@ -67,6 +86,8 @@ def answers(client):
         ),
         *(f"/v1/items/007/{part}?location=depot" for part in ("policies", "decisions", "history")),
         "/v1/items/DELETED/decisions",
+        *("/v1/defaults", "/v1/mappings", "/v1/suppliers", "/v1/purchase-orders", "/v1/adjustments"),
+        *("/v1/decisions?attention=snoozed", "/v1/items/AB%2F12/forecast?location=shop"),
         *(f"/v1/jobs/{job['id']}" for job in jobs),
     ]
     return {path: client.get(path).json() for path in paths}
@@ -84,6 +105,7 @@ def main():
             service.client.headers.update(bearer(key) | WAIT)
             service.client.event_hooks["response"] = [lambda response: response.raise_for_status()]
             fill(service.client)
+            fill_for_buyers(service.client)
             recorded = {"key": key, "revoked_key": revoked, "answers": answers(service.client)}
         with Service("--data-dir", folder, "--workers", 0) as service:
             queued = service.client.post(
