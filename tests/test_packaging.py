@@ -19,7 +19,11 @@ def test_the_wheel_migrates_a_database_without_the_checkout(folder):
             "app",
             wheel.name.partition("-py3")[0] + ".dist-info",
         }
-        needed = {file for kind in ("html", "js", "css", "svg", "json", "toml", "sql") for file in ROOT.glob(f"app/**/*.{kind}")}
+        needed = {
+            file
+            for kind in ("html", "js", "css", "svg", "json", "toml", "sql")
+            for file in ROOT.glob(f"app/**/*.{kind}")
+        }
         assert {str(file.relative_to(ROOT)) for file in needed} <= set(archive.namelist())
     shutil.unpack_archive(wheel, folder / "site", "zip")
     script = "import app, app.cli, sys; assert app.__file__.startswith(sys.argv.pop(1)); app.cli.main()"

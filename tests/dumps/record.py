@@ -4,7 +4,7 @@ Run it once for each release. Never record an earlier version again.
 """
 
 import json
-from datetime import date, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from random import Random
 
@@ -66,7 +66,8 @@ def fill_for_buyers(client):
     files["customer-orders"] = b"sku,id,quantity,due_at\nP-300,SO-1,2,today+9"
     client.post("/v1/syncs", params=place | {"plan": True}, files=files)
     client.post("/v1/imports/items", params=place, content="sku,supplier\n007,Müller")
-    dates = {"start": str(date.today() + timedelta(30)), "end": str(date.today() + timedelta(40))}
+    start = datetime.now(UTC).date() + timedelta(30)
+    dates = {"start": str(start), "end": str(start + timedelta(10))}
     client.post("/v1/adjustments", json=place | dates | {"sku": "AB/12", "factor": 2, "note": "Fair"})
     lines = [{"sku": "007", "quantity": 30}]
     client.put("/v1/purchase-orders/PO-2", json=place | {"supplier": "Müller", "lines": lines})

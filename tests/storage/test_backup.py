@@ -157,7 +157,9 @@ def test_migrated_decisions_are_listed_with_their_own_figures(folder, dump):
     for on_hand, on_order, value, item, decision, snapshot in rows:
         ordered = [name for name in ("regular", "emergency") if decision[name]["action"] == "order"]
         assert on_hand == snapshot["on_hand"]
-        assert on_order == pytest.approx(decision["inventory_position"] - decision["inventory_level"] + decision.get("customer_demand", 0))
+        assert on_order == pytest.approx(
+            decision["inventory_position"] - decision["inventory_level"] + decision.get("customer_demand", 0)
+        )
         assert value == pytest.approx(
             sum(decision[name]["quantity"] * item[name]["unit_cost"] for name in ordered), abs=0.005
         )

@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from app.inventory.arrays import Floats
 from app.inventory.forecasting.panel import Indices, Panel, Singles
@@ -18,7 +18,7 @@ def decayed(values: Singles, half_life: float) -> Singles:
     if half_life == FOR_EVER:
         return values.cumsum(1, dtype=np.float32)
     poles = np.array([1, -(0.5 ** (1 / half_life))], np.float32)
-    summed: Singles = signal.lfilter(np.ones(1, np.float32), poles, values, axis=1)
+    summed: Singles = scipy.signal.lfilter(np.ones(1, np.float32), poles, values, axis=1)
     return summed
 
 
