@@ -7,6 +7,7 @@ from app.dashboard.import_form import with_labels
 from app.dashboard.rendering import url
 from app.services.exchange.imports.options import ImportOptions
 from tests.support.pages import form_on, words_on
+from tests.support.service import ROOT
 
 
 def upload(client, name, files, values=()):
@@ -110,3 +111,11 @@ def test_what_a_file_would_take_away_is_listed_before_it_is(stocked):
     assert stocked.position("B") == 8
     upload(stocked.client, stocked.name, files, values | {"confirmed": ""})
     assert (stocked.position("A"), stocked.position("B")) == (30, 0)
+
+
+def test_items_with_their_erps_reorder_points_are_advised_without_a_plan(client, name):
+    files = {file.name: file.read_text() for file in (ROOT / "docs/samples").glob("*.csv")}
+    assert "Imported 111 rows" in words_on(upload(client, name, files, {"confirmed": ""}))
+    decided = client.get("/v1/decisions", params={"location": name}).json()["items"]
+    assert {one["sku"]: one["regular"]["quantity"] for one in decided} == {"007": 12, "P-300": 0}
+    assert "It needs a policy ." in words_on(client.get("/", params={"location": name}))

@@ -286,7 +286,7 @@ def test_items_without_a_decision_are_listed_with_what_they_lack(desk, name):
     desk.add("F", count(200))
     page = desk.get()
     assert (listed(page), listed(desk.get(show="emergency"))) == (["C", "F", "A", "B", "D"], ["C"])
-    for needs in ("a policy and a stock count .", "a sales history or forecast .", "a policy ."):
+    for needs in ("a policy and a stock count .", "a forecast of its sales .", "a policy ."):
         assert f"It needs {needs}" in words_on(page)
     desk.press(page, **{"order": "u0", "emergency.u0": "25"})
     assert (desk.orders[0]["source"], listed(desk.get(show="emergency"))) == ("emergency", [])

@@ -1,6 +1,7 @@
 """Several files with the company's defaults. A check also finds all that their items would still lack."""
 
 from collections import Counter, defaultdict
+from functools import partial
 from typing import Literal, get_args
 
 from app.files.options import FileKind, UnreadableError
@@ -11,6 +12,7 @@ from app.services.errors import BadFileError
 from app.services.exchange.imports.report import ImportReport
 from app.services.exchange.imports.session import Run
 from app.services.exchange.imports.task import File, Step, columns_seen
+from app.services.exchange.syncs.preparing import fit_and_optimize
 from app.services.exchange.syncs.task import Sync, SyncReport
 from app.storage import histories, items
 from app.storage.items import ItemState
@@ -73,7 +75,12 @@ class GuidedImport(Sync):
             await apply_defaults(run.connection, self.defaults, run.meter)
 
     def steps(self, is_light: bool) -> dict[str, Step]:
-        return {"Looking for what is missing": self._find_gaps}
+        # With its demand, an item that brings its ERP's reorder point is advised without waiting for a plan.
+        has_sales = any(kind == "demand" for kind, _ in self.parts) and not self.is_dry_run
+        fit = partial(fit_and_optimize, optimization=None, is_light=is_light)
+        return ({"Estimating demand": fit} if has_sales else {}) | {
+            "Looking for what is missing": self._find_gaps
+        }
 
     async def _find_gaps(self, run: Run) -> None:
         keys, counts, examples = sorted(run.named), Counter[Need](), defaultdict[Need, list[str]](list)

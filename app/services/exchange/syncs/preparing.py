@@ -31,10 +31,10 @@ async def learn_lead_times(run: Run) -> None:
         run.warn(warning.code, warning.message)
 
 
-async def fit_and_optimize(run: Run, optimization: Optimization, is_light: bool) -> None:
-    """Only the files' own items, and only active ones."""
+async def fit_and_optimize(run: Run, optimization: Optimization | None, is_light: bool) -> None:
+    """Only the files' own items, and only active ones. Without an `optimization`, it only fits."""
     keys = [key for key in await items.unprepared(run.connection) if key in run.named]
-    if is_light and len(keys) > (0 if optimization.simulates else _MOST_WHEN_LIGHT):
+    if is_light and len(keys) > (0 if optimization and optimization.simulates else _MOST_WHEN_LIGHT):
         raise work.OverBudgetError
     low, high = run.meter.span
     for start in range(0, len(keys), _BATCH):
@@ -48,7 +48,7 @@ async def fit_and_optimize(run: Run, optimization: Optimization, is_light: bool)
             for state in states.values()
             if "demand" in state.document and not (state.policy or state.policy_withdrawn)
         ]
-        solved = await _optimize(run, optimization, lacking)
+        solved = await _optimize(run, optimization, lacking) if optimization else []
         run.changed.update(state.key for state in (*fitted, *solved) if state.snapshot)
 
 
