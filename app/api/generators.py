@@ -26,6 +26,9 @@ def for_generators(document: dict[str, Any]) -> dict[str, Any]:
             # These take JSON as text. Given an object, each client would spell it in a way of its own.
             parameter["schema"]["type"] = "string"
     for operation in operations:
+        for content in operation["responses"].get("200", {}).get("content", {}).values():
+            # An export without a type would make the JSON beside it unknown too.
+            content.setdefault("schema", {"type": "string", "format": "binary"})
         if any(one["name"] == "saved_mapping" for one in operation.get("parameters", ())):
             for parameter in operation["parameters"]:
                 _describe_default(parameter["schema"], parameter)

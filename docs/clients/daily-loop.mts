@@ -68,6 +68,8 @@ async function proposals(): Promise<Schemas["Proposal"][]> {
   let cursor: string | null | undefined;
   for (let pages = 0; pages < MOST_PAGES; pages++) {
     const page = accepted(await client.GET("/v1/order-proposals", { params: { query: { location, cursor } } }));
+    // The same route also gives spreadsheets, whose type is string.
+    if (typeof page === "string") throw new Error("The answer is no JSON.");
     found.push(...page.items);
     if (!(cursor = page.next_cursor)) return found;
   }

@@ -28,6 +28,11 @@ def test_no_client_states_a_default_in_its_callers_name():
         assert all(one["schema"].keys() & {"type", "anyOf"} for one in parameters)
 
 
+def test_a_list_that_can_also_be_exported_keeps_its_type():
+    forms = DOCUMENT["paths"]["/v1/order-proposals"]["get"]["responses"]["200"]["content"]
+    assert [form["schema"].get("type") for form in forms.values()] == [None, "string", "string"]
+
+
 def test_a_moment_is_text_in_either_of_its_forms():
     forms = SCHEMAS["Snapshot-Input"]["properties"]["as_of"]["anyOf"]
     assert forms == [{"type": "string", "format": "date-time"}, {"type": "string", "format": "date"}]

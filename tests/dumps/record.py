@@ -71,7 +71,8 @@ def fill_for_buyers(client):
     client.post("/v1/adjustments", json=place | dates | {"sku": "AB/12", "factor": 2, "note": "Fair"})
     lines = [{"sku": "007", "quantity": 30}]
     client.put("/v1/purchase-orders/PO-2", json=place | {"supplier": "Müller", "lines": lines})
-    client.post("/v1/purchase-orders/PO-2/receipts", json={"lines": [lines[0] | {"quantity": 10}]})
+    received = {"lines": [lines[0] | {"quantity": 10}]}
+    client.post("/v1/purchase-orders/PO-2/receipts", json=received, headers={"Idempotency-Key": "first"})
     client.put("/v1/items/AB%2F12/snooze", params=place)
 
 
