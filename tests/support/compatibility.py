@@ -78,12 +78,10 @@ class _Comparison:
 
     def content(self, old, new):
         for media_type, content in old.get("content", {}).items():
-            if media_type in new.get("content", {}):
-                yield from self.schemas(
-                    content.get("schema", {}), new["content"][media_type].get("schema", {})
-                )
-            else:
+            if media_type not in new.get("content", {}):
                 yield f": {media_type} is gone"
+            elif "schema" in content:
+                yield from self.schemas(content["schema"], new["content"][media_type].get("schema", {}))
 
 
 def _operation(old, new, inputs, outputs):
