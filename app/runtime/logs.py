@@ -64,3 +64,5 @@ def configure_logging(settings: Settings) -> None:
     )
     logging.basicConfig(level=logging.WARNING, handlers=[libraries], force=True)
     logging.captureWarnings(True)
+    # It warns of each malformed form. That is the caller's mistake, and the caller is told.
+    logging.getLogger("python_multipart").setLevel(logging.ERROR)

@@ -91,7 +91,7 @@ def test_a_browser_signs_in_imports_and_tries_the_api(browser, proxied):
         page.wait_for_url("/restock/import?kind=items")
         assert [cookie["path"] for cookie in page.context.cookies()] == ["/restock"]
         page.set_input_files(
-            "#file", {"name": "a.csv", "mimeType": "text/csv", "buffer": b"sku,lead_time\nUP,3"}
+            "#files", {"name": "a.csv", "mimeType": "text/csv", "buffer": b"sku,lead_time\nUP,3"}
         )
         page.get_by_role("button", name="Import 1 row").click()
         expect(page.get_by_role("heading", name="Imported 1 row")).to_be_visible()

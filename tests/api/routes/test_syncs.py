@@ -136,3 +136,12 @@ def test_an_item_whose_stock_row_is_skipped_keeps_the_orders_that_go_with_its_ol
     stocked.send("open-orders", f"{ORDERS}A,P1,50,2026-03-03")
     stocked.sync({"stock": "sku,on_hand\nA,many\nB,4", "open-orders": ORDERS}, skip_bad_rows=True)
     assert (stocked.position("A"), stocked.position("B")) == (150, 4)
+
+
+def test_a_malformed_form_is_refused_without_a_warning_in_the_log(client, service):
+    form = b'--x\r\nContent-Disposition: form-data; name="items"\r\nbroken\r\n\r\nsku\r\n--x--\r\n'
+    refused = client.post(
+        "/v1/syncs", content=form, headers={"Content-Type": "multipart/form-data; boundary=x"}
+    )
+    assert refused.status_code in (400, 422)
+    assert "Found invalid character" not in service.log
