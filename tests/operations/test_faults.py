@@ -236,16 +236,21 @@ def test_several_api_processes_share_their_metrics_and_a_killed_one_is_replaced(
             options = {"json": body, "headers": service.client.headers, "trust_env": False, "timeout": 60}
             return [httpx.post(f"{service.client.base_url}/v1/decide", **options) for _ in range(count)]
 
+        def timed():
+            return metric(service.client, "request_duration_seconds_count", route="/v1/decide")
+
         # A stopped process accepts nothing, which chooses the one that answers.
         for paused in (first, second):
             paused.suspend()
             assert {response.status_code for response in ask(5)} == {200}
             paused.resume()
+        # A request is timed after its answer has left, so the kill could come first.
+        eventually(lambda: timed() == 10)
         first.kill()
         eventually(lambda: len(service.children("app.server")) == 2 and gone(first))
         assert service.client.post("/v1/simulate", json=LONG_RUN).status_code == 202
         assert metric(service.client, "decisions_total", regular="order") == 10
-        assert metric(service.client, "request_duration_seconds_count", route="/v1/decide") == 10
+        assert timed() == 10
         assert metric(service.client, "queue_depth", status="queued") == 1
 
 

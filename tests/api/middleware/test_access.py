@@ -88,11 +88,15 @@ def test_rows_jobs_and_the_log_say_which_key_changed_what(locked):
     [entry] = client.get("/v1/items/A/decisions").json()["items"]
     assert client.get("/v1/items/A").json()["updated_by"] == entry["snapshot_by"] == "RESTOCK_API_KEY"
     assert client.get("/v1/items/A/policy").json()["created_by"] == entry["decided_by"] == "erp"
-    assert {
-        (event["event"], event["key"]) for event in locked.events if event.get("request_id") == "nightly-7"
-    } >= {("job", "erp")}
+
+    def logged(kind, request_id):
+        """The line is written after the answer is given."""
+        wanted = {"event": kind, "request_id": request_id}.items()
+        return eventually(lambda: [event for event in locked.events if wanted <= event.items()])
+
+    assert {event["key"] for event in logged("job", "nightly-7")} == {"erp"}
     request_id = client.delete("/v1/items/A?location=main", headers=erp).headers["x-request-id"]
-    [event] = eventually(lambda: [event for event in locked.events if event.get("request_id") == request_id])
+    [event] = logged("request", request_id)
     assert [event[name] for name in ("key", "method", "path", "location", "status")] == [
         "erp",
         "DELETE",
