@@ -12,7 +12,7 @@ from app.inventory.item import Item
 from app.inventory.planning.answers import Evaluation, Run, Simulation
 from app.inventory.planning.practice import caveats
 from app.inventory.planning.price_breaks import as_priced_for
-from app.inventory.planning.second_opinion import differences, disagreement, short_run
+from app.inventory.planning.second_opinion import differences, disagreement, short_run, skipped
 from app.inventory.policies.kind import SIMULATION, Assessment, Kind, Policy
 from app.inventory.policies.options import EvaluateOptions, RunOptions, SimulateOptions
 from app.inventory.policies.registry import kind_of
@@ -77,7 +77,7 @@ def verified(item: Item, policy: Policy, found: Evaluation, options: RunOptions,
     if found.method == "exact" and not assumptions.of_exact_model(item):
         return found
     if not (run := short_run(item, policy, options)):
-        return found
+        return _with(found, {}, [skipped("whether a simulation agrees with the formula")])
     borrowed = found.method == "exact" and kind.loses_demand(item) and not insist
     if borrowed and differences(found.performance, run.found, strictness=2):
         message = (

@@ -10,7 +10,7 @@ from app.inventory.formulas import batches
 from app.inventory.formulas.assumptions import MATERIAL
 from app.inventory.formulas.exposure import Exposure
 from app.inventory.item import Item, Measure
-from app.inventory.planning.second_opinion import short_run
+from app.inventory.planning.second_opinion import short_run, skipped
 from app.inventory.planning.tuning.arena import targeted_measure
 from app.inventory.policies.kind import Policy
 from app.inventory.policies.options import RunOptions
@@ -22,33 +22,17 @@ _COSTINGS_DIFFER = 0.1
 # A day's demand below this share of the deviation over the lead time moves no figure by a point.
 _TOO_SLOW_TO_MATTER = 0.01
 
+Caveats = tuple[dict[str, Any], list[Notice]]
+"""Further fields for an answer, and their warnings."""
 
-def caveats(
-    item: Item, policy: Policy, stated: Performance, options: RunOptions
-) -> tuple[dict[str, Any], list[Notice]]:
-    """Further fields for an answer, and their warnings."""
-    fields: dict[str, Any] = {}
+
+def caveats(item: Item, policy: Policy, stated: Performance, options: RunOptions) -> Caveats:
     warnings = [*_of_waiting(item, policy), *_of_thin_service(item, stated)]
     if not (item.demand.mean and kind_of(policy).simulated):
-        return fields, warnings
-    if daily := if_decided_daily(item, policy, stated, options):
-        fields["if_decided_daily"], measure = daily
-        real, promised = (percent(one.service(measure) or 0.0) for one in (daily[0], stated))
-        message = (
-            f"These figures take stock to be checked {_how_often(item)}. With one decision a day, "
-            f"{measure} is {real}, not {promised}. "
-            f"If that is how you work, set review_period to {figure(item.day, 6)} and solve again."
-        )
-        warnings.append(notice("daily_decisions_cost_service", message))
-    if (cost := _cost_over_time(item, policy, stated, options)) is not None:
-        fields["cost_over_time"] = cost
-        message = (
-            f"Stock is costed as it stands at the end of each {_step_name(item, policy)}, which gives "
-            f"{figure(stated.cost)}. Costed as time passes, the policy costs {figure(cost)}. "
-            "Set costing to over_time, or to period_end if that is how stock is charged."
-        )
-        warnings.append(notice("costing_matters", message))
-    return fields, warnings
+        return {}, warnings
+    daily, of_daily = _of_daily_decisions(item, policy, stated, options)
+    costed, of_costing = _of_costing(item, policy, stated, options)
+    return daily | costed, [*warnings, *of_daily, *of_costing]
 
 
 def reviewed_every(item: Item, interval: float) -> Item:
@@ -70,22 +54,25 @@ def quick_figures(
     return (run.found.performance, run.found.half_width) if run else None
 
 
-def if_decided_daily(
-    item: Item, policy: Policy, stated: Performance, options: RunOptions
-) -> tuple[Performance, Measure] | None:
-    """The figures with one decision a day, and the measure that loses more than a point by it."""
+def _of_daily_decisions(item: Item, policy: Policy, stated: Performance, options: RunOptions) -> Caveats:
+    """The figures with one decision a day, if a measure loses more than a point by it."""
     if not daily_decisions_may_matter(item, policy):
-        return None
+        return {}, []
+    remedy = f"If that is how you work, set review_period to {figure(item.day, 6)} and solve again"
     if not (found := quick_figures(reviewed_every(item, item.day), policy, options)):
-        return None
+        return {}, [skipped(f"how much service is lost with one decision a day. {remedy}")]
     daily, noise = found
     measures: list[Measure] = [targeted_measure(item), "fill_rate"]
     for measure in measures:
         before, after = stated.service(measure), daily.service(measure)
         doubt = noise.service(measure) or 0.0 if noise else 0.0
         if before is not None and after is not None and before - after > max(MATERIAL, 1.5 * doubt):
-            return daily, measure
-    return None
+            message = (
+                f"These figures take stock to be checked {_how_often(item)}. With one decision a day, "
+                f"{measure} is {percent(after)}, not {percent(before)}. {remedy}."
+            )
+            return {"if_decided_daily": daily}, [notice("daily_decisions_cost_service", message)]
+    return {}, []
 
 
 def daily_fill_rate(item: Item, policy: Policy, stated: Performance, options: RunOptions) -> float:
@@ -126,19 +113,27 @@ def _step_name(item: Item, policy: Policy) -> str:
     return item.time_unit if step == 1 else f"step of {counted(round(step / item.day, 2), 'day')}"
 
 
-def _cost_over_time(item: Item, policy: Policy, stated: Performance, options: RunOptions) -> float | None:
-    """Only where the item leaves the choice open, and it changes the cost much."""
+def _of_costing(item: Item, policy: Policy, stated: Performance, options: RunOptions) -> Caveats:
+    """The cost as time passes, where the item leaves the choice open and it changes the cost much."""
     if item.costing or not (period := policy.period(item)):
-        return None
+        return {}, []
     # Half a step's demand more is held, and at most the whole backorder cost is saved.
     change = max(
         item.holding * item.demand.mean * item.review_step(period) / 2, stated.cost_breakdown.backorder
     )
     if change < _COSTINGS_DIFFER * stated.cost:
-        return None
-    found = quick_figures(item.model_copy(update={"costing": "over_time"}), policy, options)
-    differs = found and abs(found[0].cost - stated.cost) > _COSTINGS_DIFFER * stated.cost
-    return found[0].cost if found and differs else None
+        return {}, []
+    remedy = "Set costing to over_time, or to period_end if that is how stock is charged"
+    if not (found := quick_figures(item.model_copy(update={"costing": "over_time"}), policy, options)):
+        return {}, [skipped(f"what the policy costs as time passes. {remedy}")]
+    cost = found[0].cost
+    if abs(cost - stated.cost) <= _COSTINGS_DIFFER * stated.cost:
+        return {}, []
+    message = (
+        f"Stock is costed as it stands at the end of each {_step_name(item, policy)}, which gives "
+        f"{figure(stated.cost)}. Costed as time passes, the policy costs {figure(cost)}. {remedy}."
+    )
+    return {"cost_over_time": cost}, [notice("costing_matters", message)]
 
 
 def _of_waiting(item: Item, policy: Policy) -> list[Notice]:

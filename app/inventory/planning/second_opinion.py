@@ -34,6 +34,12 @@ def short_run(item: Item, policy: Policy, options: RunOptions) -> ShortRun | Non
     return ShortRun(plan, totals, estimate(plan, policy, totals, options.holding_in_transit))
 
 
+def skipped(question: str) -> Notice:
+    """Said where a check is too heavy, since silence would read as a check that was passed."""
+    message = f"This item is too large for a quick check, so it is not known {question}."
+    return notice("check_skipped", message)
+
+
 def differences(claimed: Performance, found: Estimate, strictness: float = 1.0) -> list[str]:
     """The figures that are further from the run's than the tolerance over `strictness`, beyond its noise."""
     noise = 1.0 if strictness == 1 else 0.0

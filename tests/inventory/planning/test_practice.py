@@ -92,6 +92,24 @@ def test_a_slow_mover_or_a_daily_review_needs_no_such_warning(item):
     assert "daily_decisions_cost_service" not in codes(found)
 
 
+@pytest.mark.parametrize(
+    ("mean", "changes", "unknown"),
+    [
+        (2e7, {}, "one decision a day"),
+        (1e5, {"unmet_demand": "lost"}, "one decision a day"),
+        (1e5, {"unmet_demand": "lost"}, "a simulation agrees"),
+        (1e5, {"unmet_demand": "lost", "review_period": 1}, "as time passes"),
+    ],
+)
+def test_a_check_that_is_too_heavy_is_named_and_not_passed_in_silence(mean, changes, unknown):
+    def skipped(mean):
+        found = solved("rq", changed(FAST | changes, demand__mean=mean))
+        return " ".join(one.message for one in found.warnings if one.code == "check_skipped")
+
+    assert unknown in skipped(mean)
+    assert not skipped(4)
+
+
 def test_costed_over_time_the_time_unit_changes_nothing():
     def cost(unit_in_months, lead_time):
         item = changed(
