@@ -89,14 +89,13 @@ def test_rows_jobs_and_the_log_say_which_key_changed_what(locked):
     assert client.get("/v1/items/A").json()["updated_by"] == entry["snapshot_by"] == "RESTOCK_API_KEY"
     assert client.get("/v1/items/A/policy").json()["created_by"] == entry["decided_by"] == "erp"
 
-    def logged(kind, request_id):
+    def logged(**wanted):
         """The line is written after the answer is given."""
-        wanted = {"event": kind, "request_id": request_id}.items()
-        return eventually(lambda: [event for event in locked.events if wanted <= event.items()])
+        return eventually(lambda: [event for event in locked.events if wanted.items() <= event.items()])
 
-    assert {event["key"] for event in logged("job", "nightly-7")} == {"erp"}
+    assert {event["key"] for event in logged(event="job", request_id="nightly-7")} == {"erp"}
     request_id = client.delete("/v1/items/A?location=main", headers=erp).headers["x-request-id"]
-    [event] = logged("request", request_id)
+    [event] = logged(request_id=request_id)
     assert [event[name] for name in ("key", "method", "path", "location", "status")] == [
         "erp",
         "DELETE",
